@@ -1,0 +1,197 @@
+package io.packetmmap.link;
+
+import io.netty.buffer.AbstractReferenceCountedByteBuf;
+import io.netty.buffer.ByteBuf;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * One frame as it was on the wire, from its link header on, and what the kernel or a capture file knows about it.
+ *
+ * <p>It is an ordinary {@link ByteBuf}: one thread uses it at a time, and whoever consumes it releases it, on any
+ * thread and however late. The metadata describes the frame as it arrived, does not follow changes to the bytes, and
+ * may be read until the release. Slices and copies are plain buffers without it.
+ *
+ * <p>Make one with {@link #builder()}. Do not extend this class: it may gain methods.
+ */
+public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
+    /** For this library's own subclasses. */
+    protected FrameBuf(int maxCapacity) {
+        super(maxCapacity);
+    }
+
+    /** Returns a builder of Ethernet frames with no metadata set. */
+    public static Builder builder() {
+        return new Builder();
+    }
+
+    /** Returns when the frame was seen, in nanoseconds since 1970. */
+    public abstract long timestampNanos();
+
+    /** Returns who took {@link #timestampNanos()}. */
+    public abstract TimestampSource timestampSource();
+
+    /** Returns the length of the whole frame, VLAN tag included, even if only its start is here. */
+    public abstract int wireLength();
+
+    /** Returns whether the frame was cut short, by a snap length or for want of room. */
+    public abstract boolean isTruncated();
+
+    /** Returns the kernel's index of the interface, or the interface's number in a capture file. */
+    public abstract int interfaceIndex();
+
+    /** Returns the header that the bytes start with. */
+    public abstract LinkType linkType();
+
+    /** Returns the kernel's {@code ARPHRD_} number for the interface, or 0 if unknown. */
+    public abstract int hardwareType();
+
+    /** Returns whom the frame was for. */
+    public abstract PacketType packetType();
+
+    /** Returns the EtherType that the kernel found behind the outer VLAN tag, or 0 if unknown. */
+    public abstract int protocol();
+
+    /** Returns the index at which the kernel takes the network layer to begin, or 0 if unknown. */
+    public abstract int networkOffset();
+
+    /** Returns the sender, or null if unknown or if the link has no MAC addresses. */
+    public abstract @Nullable MacAddress source();
+
+    /** Returns the EtherType of the outer VLAN tag, or 0 if the frame has no tag. */
+    public abstract int vlanTpid();
+
+    /** Returns the 16 bits of priority, drop flag and id in the outer VLAN tag, or 0 if the frame has no tag. */
+    public abstract int vlanTci();
+
+    /** Returns the id in the outer VLAN tag, or {@link PacketAddress#NO_VLAN}. */
+    public final int vlanId() {
+        return vlanTpid() == 0 ? PacketAddress.NO_VLAN : vlanTci() & 0xfff;
+    }
+
+    /** Returns what the kernel knows of the transport checksum. */
+    public abstract ChecksumState checksumState();
+
+    /** Returns whether offloading has made this one frame of several TCP segments. */
+    public abstract boolean isTcpAggregate();
+
+    /** Returns the kernel's hash of the frame's flow, or 0 unless the channel asked for it. */
+    public abstract int flowHash();
+
+    /** Returns the work left for a device, or null if there is none or the channel did not ask for it. */
+    public abstract @Nullable Offload offload();
+
+    /** Returns a builder that holds this frame's metadata, to put it on a copy. */
+    public final Builder toBuilder() {
+        Builder builder = new Builder()
+                .timestamp(timestampNanos(), timestampSource())
+                .interfaceIndex(interfaceIndex())
+                .linkType(linkType())
+                .packetType(packetType())
+                .protocol(protocol())
+                .checksumState(checksumState())
+                .flowHash(flowHash())
+                .offload(offload());
+        builder.wireLength = isTruncated() ? wireLength() : 0;
+        builder.hardwareType = hardwareType();
+        builder.networkOffset = networkOffset();
+        builder.tcpAggregate = isTcpAggregate();
+        return builder;
+    }
+
+    @Override
+    public FrameBuf retain() {
+        super.retain();
+        return this;
+    }
+
+    @Override
+    public FrameBuf retain(int increment) {
+        super.retain(increment);
+        return this;
+    }
+
+    /** Puts metadata on bytes. Not thread-safe; may be used for many frames. */
+    public static final class Builder {
+        long timestampNanos;
+        TimestampSource timestampSource = TimestampSource.UNKNOWN;
+        int wireLength;
+        int interfaceIndex;
+        LinkType linkType = LinkType.ETHERNET;
+        int hardwareType;
+        PacketType packetType = PacketType.UNKNOWN;
+        int protocol;
+        int networkOffset;
+        ChecksumState checksumState = ChecksumState.UNKNOWN;
+        boolean tcpAggregate;
+        int flowHash;
+
+        @Nullable
+        Offload offload;
+
+        private Builder() {}
+
+        /** Sets the time, in nanoseconds since 1970, and who took it. */
+        public Builder timestamp(long nanos, TimestampSource source) {
+            timestampSource = Objects.requireNonNull(source, "source");
+            timestampNanos = nanos;
+            return this;
+        }
+
+        /** Sets the length of the whole frame. The frame is truncated if it has fewer bytes than this. */
+        public Builder wireLength(int length) {
+            wireLength = Ranges.check("wireLength", length, 0, Integer.MAX_VALUE);
+            return this;
+        }
+
+        /** Sets the interface's index. */
+        public Builder interfaceIndex(int index) {
+            interfaceIndex = index;
+            return this;
+        }
+
+        /** Sets the header that the bytes start with. */
+        public Builder linkType(LinkType type) {
+            linkType = Objects.requireNonNull(type, "type");
+            return this;
+        }
+
+        /** Sets whom the frame was for. */
+        public Builder packetType(PacketType type) {
+            packetType = Objects.requireNonNull(type, "type");
+            return this;
+        }
+
+        /** Sets the EtherType. If left at 0, an Ethernet frame gives its own. */
+        public Builder protocol(int etherType) {
+            protocol = Ranges.check("protocol", etherType, 0, 0xffff);
+            return this;
+        }
+
+        /** Sets what is known of the transport checksum. */
+        public Builder checksumState(ChecksumState state) {
+            checksumState = Objects.requireNonNull(state, "state");
+            return this;
+        }
+
+        /** Sets the hash of the frame's flow. */
+        public Builder flowHash(int hash) {
+            flowHash = hash;
+            return this;
+        }
+
+        /** Sets the work that a device must do when the frame is sent. */
+        public Builder offload(@Nullable Offload work) {
+            offload = work;
+            return this;
+        }
+
+        /**
+         * Returns a frame over the readable bytes of a buffer, with no copy, and takes over the caller's reference to
+         * it. An Ethernet frame's source and VLAN tag are read from the bytes.
+         */
+        public FrameBuf build(ByteBuf bytes) {
+            return new WrappedFrameBuf(this, bytes);
+        }
+    }
+}

@@ -1,0 +1,139 @@
+package io.packetmmap.link;
+
+import io.netty.buffer.ByteBuf;
+import org.jspecify.annotations.Nullable;
+
+/** A frame from a file or a test, with the metadata of its builder. */
+final class WrappedFrameBuf extends DelegatingFrameBuf {
+    private final long timestampNanos;
+    private final TimestampSource timestampSource;
+    private final int interfaceIndex;
+    private final LinkType linkType;
+    private final int hardwareType;
+    private final PacketType packetType;
+    private final int networkOffset;
+    private final ChecksumState checksumState;
+    private final boolean tcpAggregate;
+    private final int flowHash;
+    private final @Nullable Offload offload;
+    private final int wireLength;
+    private final boolean truncated;
+    private final int protocol;
+    private final @Nullable MacAddress source;
+    private final int vlanTpid;
+    private final int vlanTci;
+
+    WrappedFrameBuf(Builder metadata, ByteBuf content) {
+        super(content);
+        timestampNanos = metadata.timestampNanos;
+        timestampSource = metadata.timestampSource;
+        interfaceIndex = metadata.interfaceIndex;
+        linkType = metadata.linkType;
+        hardwareType = metadata.hardwareType;
+        packetType = metadata.packetType;
+        networkOffset = metadata.networkOffset;
+        checksumState = metadata.checksumState;
+        tcpAggregate = metadata.tcpAggregate;
+        flowHash = metadata.flowHash;
+        offload = metadata.offload;
+        wireLength = Math.max(metadata.wireLength, capacity());
+        truncated = wireLength > capacity();
+
+        boolean ethernet = linkType.equals(LinkType.ETHERNET) && capacity() >= 14;
+        boolean tagged = ethernet && capacity() >= 18 && EtherType.isVlanTag(getUnsignedShort(12));
+        source = ethernet ? MacAddress.get(this, 6) : null;
+        vlanTpid = tagged ? getUnsignedShort(12) : 0;
+        vlanTci = tagged ? getUnsignedShort(14) : 0;
+        if (ethernet && metadata.protocol == 0) {
+            int typeOrLength = getUnsignedShort(tagged ? 16 : 12);
+            protocol = typeOrLength < 0x600 ? EtherType.LLC : typeOrLength;
+        } else {
+            protocol = metadata.protocol;
+        }
+    }
+
+    @Override
+    public long timestampNanos() {
+        return timestampNanos;
+    }
+
+    @Override
+    public TimestampSource timestampSource() {
+        return timestampSource;
+    }
+
+    @Override
+    public int wireLength() {
+        return wireLength;
+    }
+
+    @Override
+    public int interfaceIndex() {
+        return interfaceIndex;
+    }
+
+    @Override
+    public LinkType linkType() {
+        return linkType;
+    }
+
+    @Override
+    public int hardwareType() {
+        return hardwareType;
+    }
+
+    @Override
+    public PacketType packetType() {
+        return packetType;
+    }
+
+    @Override
+    public int protocol() {
+        return protocol;
+    }
+
+    @Override
+    public int networkOffset() {
+        return networkOffset;
+    }
+
+    @Override
+    public @Nullable MacAddress source() {
+        return source;
+    }
+
+    @Override
+    public int vlanTpid() {
+        return vlanTpid;
+    }
+
+    @Override
+    public int vlanTci() {
+        return vlanTci;
+    }
+
+    @Override
+    public ChecksumState checksumState() {
+        return checksumState;
+    }
+
+    @Override
+    public int flowHash() {
+        return flowHash;
+    }
+
+    @Override
+    public @Nullable Offload offload() {
+        return offload;
+    }
+
+    @Override
+    public boolean isTruncated() {
+        return truncated;
+    }
+
+    @Override
+    public boolean isTcpAggregate() {
+        return tcpAggregate;
+    }
+}
