@@ -28,8 +28,9 @@
     <project.build.outputTimestamp>2026-12-20T00:00:00Z</project.build.outputTimestamp>
     <netty.version>4.2.21.Final</netty.version>
     <root.dir>${project.basedir}/..</root.dir>
-    <!-- Netty returns a future from every write and close, and ignoring it is the idiom. -->
-    <errorprone>-Xplugin:ErrorProne -Xep:FutureReturnValueIgnored:OFF</errorprone>
+    <!-- Netty returns a future from every write and close, and ignoring it is the idiom. C structs are built in heap
+         buffers that come from a helper, which the array check cannot follow. -->
+    <errorprone>-Xplugin:ErrorProne -Xep:FutureReturnValueIgnored:OFF -Xep:ByteBufferBackingArray:OFF</errorprone>
   </properties>
 
   <dependencyManagement>
@@ -75,6 +76,11 @@
     <dependency>
       <groupId>org.junit.jupiter</groupId>
       <artifactId>junit-jupiter</artifactId>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
+      <groupId>org.junit.platform</groupId>
+      <artifactId>junit-platform-launcher</artifactId>
       <scope>test</scope>
     </dependency>
     <dependency>
@@ -138,12 +144,16 @@
             <jvm>${root.dir}/testsuite/namespace/bin/java</jvm>
             <useModulePath>false</useModulePath>
             <failIfNoSpecifiedTests>false</failIfNoSpecifiedTests>
-            <argLine>-Xmx1g -Xcheck:jni --enable-native-access=ALL-UNNAMED</argLine>
+            <!-- The JVM's own output goes to a file, where testsuite/run looks for complaints about our JNI. -->
+            <argLine>-Xmx1g --enable-native-access=ALL-UNNAMED -Xcheck:jni -XX:+UnlockDiagnosticVMOptions
+              -XX:-DisplayVMOutput -XX:+LogVMOutput -XX:LogFile=target/jvm-%p.log</argLine>
             <environmentVariables>
               <JAVA_HOME>${java.home}</JAVA_HOME>
             </environmentVariables>
             <systemPropertyVariables>
               <io.netty.leakDetection.level>paranoid</io.netty.leakDetection.level>
+              <!-- A new namespace has no MAC address for Netty to take one from. -->
+              <io.netty.machineId>02:00:00:00:00:01</io.netty.machineId>
               <packetmmap.root>${root.dir}</packetmmap.root>
             </systemPropertyVariables>
           </configuration>
@@ -262,7 +272,8 @@
                 <id>default-testCompile</id>
                 <configuration>
                   <compilerArgs combine.children="append">
-                    <arg>${errorprone} -Xep:NullAway:OFF</arg>
+                    <!-- Tests keep frames as byte arrays in records, and never compare those records. -->
+                    <arg>${errorprone} -Xep:NullAway:OFF -Xep:ArrayRecordComponent:OFF</arg>
                   </compilerArgs>
                 </configuration>
               </execution>

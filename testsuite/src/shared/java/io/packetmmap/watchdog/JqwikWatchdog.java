@@ -16,7 +16,6 @@ public final class JqwikWatchdog implements AroundPropertyHook {
     @Override
     public PropertyExecutionResult aroundProperty(PropertyLifecycleContext context, PropertyExecutor property)
             throws InterruptedException {
-        Watchdog.start();
         PropertyExecutionResult result = property.execute();
         if (result.status() == PropertyExecutionResult.Status.SUCCESSFUL) {
             Watchdog.huntLeaks();

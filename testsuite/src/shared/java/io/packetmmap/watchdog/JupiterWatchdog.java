@@ -6,10 +6,6 @@ import org.junit.jupiter.api.extension.ExtensionContext;
 
 /** Puts every JUnit test under the {@link Watchdog}. */
 public final class JupiterWatchdog implements AfterEachCallback, AfterAllCallback {
-    public JupiterWatchdog() {
-        Watchdog.start();
-    }
-
     @Override
     public void afterEach(ExtensionContext context) {
         Watchdog.assertQuiet();

@@ -1,6 +1,7 @@
 package io.packetmmap.watchdog;
 
-import io.netty.buffer.UnpooledByteBufAllocator;
+import io.netty.util.ResourceLeakDetector;
+import io.netty.util.ResourceLeakDetectorFactory;
 import java.lang.ref.Reference;
 import java.lang.ref.ReferenceQueue;
 import java.lang.ref.WeakReference;
@@ -12,9 +13,10 @@ import java.util.logging.Level;
 import java.util.logging.LogRecord;
 import java.util.logging.Logger;
 import java.util.logging.SimpleFormatter;
+import org.junit.platform.launcher.LauncherSessionListener;
 
 /** Collects the warnings and errors that Netty logs, leak reports among them, so that they fail a test. */
-public final class Watchdog {
+public final class Watchdog implements LauncherSessionListener {
     private static final List<String> LOGGED = new CopyOnWriteArrayList<>();
     private static final List<Runnable> LEAK_PROBES = new CopyOnWriteArrayList<>();
 
@@ -35,18 +37,22 @@ public final class Watchdog {
             @Override
             public void close() {}
         });
-        addLeakProbe(() -> UnpooledByteBufAllocator.DEFAULT.directBuffer(1).release());
+        // A detector reports only when it next tracks something, so each is kept to be prodded.
+        ResourceLeakDetectorFactory.setResourceLeakDetectorFactory(new ResourceLeakDetectorFactory() {
+            @Override
+            @SuppressWarnings("deprecation")
+            public <T> ResourceLeakDetector<T> newResourceLeakDetector(Class<T> type, int interval, long maxActive) {
+                ResourceLeakDetector<Object> detector = new ResourceLeakDetector<>(type, interval);
+                LEAK_PROBES.add(() -> detector.trackForcibly(type).close(type));
+                @SuppressWarnings("unchecked")
+                ResourceLeakDetector<T> typed = (ResourceLeakDetector<T>) detector;
+                return typed;
+            }
+        });
     }
 
-    private Watchdog() {}
-
-    /** Makes sure that the class is loaded, and so listens. */
-    static void start() {}
-
-    /** A leak detector reports only when it next tracks something: the probe must make it do so. */
-    public static void addLeakProbe(Runnable probe) {
-        LEAK_PROBES.add(probe);
-    }
+    /** JUnit makes one before it loads any test, and so before Netty makes its first leak detector. */
+    public Watchdog() {}
 
     /** Takes the messages that a test provoked on purpose, and returns them. */
     public static List<String> take(String text) {

@@ -1,0 +1,29 @@
+package io.packetmmap.testsuite.lab;
+
+import io.netty.channel.EventLoopGroup;
+import io.netty.channel.MultiThreadIoEventLoopGroup;
+import io.netty.channel.epoll.EpollIoHandler;
+import io.netty.channel.uring.IoUringIoHandler;
+import io.packetmmap.channel.PacketMmapEventLoopGroup;
+import io.packetmmap.channel.PacketMmapIoHandler;
+import io.packetmmap.channel.PacketMmapIoHandlerConfig;
+import java.time.Duration;
+
+/** The kinds of event loop that the channels run on. */
+public enum Loop {
+    OURS,
+    SPINNING,
+    EPOLL,
+    IO_URING;
+
+    public EventLoopGroup newGroup(int threads) {
+        return switch (this) {
+            case OURS -> new MultiThreadIoEventLoopGroup(threads, PacketMmapIoHandler.newFactory());
+            case SPINNING ->
+                new PacketMmapEventLoopGroup(
+                        threads, new PacketMmapIoHandlerConfig().setSpin(Duration.ofNanos(200_000)));
+            case EPOLL -> new MultiThreadIoEventLoopGroup(threads, EpollIoHandler.newFactory());
+            case IO_URING -> new MultiThreadIoEventLoopGroup(threads, IoUringIoHandler.newFactory());
+        };
+    }
+}

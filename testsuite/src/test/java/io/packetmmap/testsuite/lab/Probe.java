@@ -1,0 +1,82 @@
+package io.packetmmap.testsuite.lab;
+
+import static io.packetmmap.testsuite.lab.Await.await;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.EventLoop;
+import java.io.IOException;
+import java.lang.management.ManagementFactory;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Arrays;
+import java.util.List;
+import java.util.concurrent.Callable;
+import java.util.stream.Stream;
+
+/** What {@code /proc} says of this process. */
+public final class Probe {
+    private static final long WINDOW_MILLIS = 200;
+
+    /** What an event loop's thread has done. */
+    public record Activity(long wakeUps, long cpuNanos) {}
+
+    private Probe() {}
+
+    /** Returns the address ranges of the packet rings that are mapped. */
+    public static List<long[]> ringMappings() throws IOException {
+        return Files.readAllLines(Path.of("/proc/self/maps")).stream()
+                .filter(line -> line.contains("socket:["))
+                .map(line -> Arrays.stream(line.split("[- ]", 3))
+                        .limit(2)
+                        .mapToLong(hex -> Long.parseLong(hex, 16))
+                        .toArray())
+                .toList();
+    }
+
+    public static boolean isInRing(ByteBuf buffer) throws IOException {
+        long address = buffer.hasMemoryAddress() ? buffer.memoryAddress() : 0;
+        return ringMappings().stream().anyMatch(range -> range[0] <= address && address < range[1]);
+    }
+
+    public static long descriptors() throws IOException {
+        try (Stream<Path> all = Files.list(Path.of("/proc/self/fd"))) {
+            return all.count();
+        }
+    }
+
+    /** Returns a field of {@code /proc/self/status}. */
+    public static long status(String field) throws IOException {
+        return field(Path.of("/proc/self/status"), field);
+    }
+
+    private static long field(Path file, String name) throws IOException {
+        String line = Files.readAllLines(file).stream()
+                .filter(each -> each.startsWith(name + ":"))
+                .findAny()
+                .orElseThrow();
+        return Long.parseLong(line.replaceAll("\\D", ""));
+    }
+
+    /** Returns a way to read a loop's activity that does not wake it. */
+    public static Callable<Activity> meter(EventLoop loop) throws Exception {
+        Path task = loop.submit(() -> Path.of("/proc/thread-self").toRealPath()).get();
+        long thread = loop.submit(() -> Thread.currentThread().getId()).get();
+        return () -> new Activity(
+                field(task.resolve("status"), "voluntary_ctxt_switches"),
+                ManagementFactory.getThreadMXBean().getThreadCpuTime(thread));
+    }
+
+    /** Watches a loop for a fifth of a second. */
+    public static Activity watch(Callable<Activity> meter) throws Exception {
+        Activity before = meter.call();
+        Thread.sleep(WINDOW_MILLIS);
+        Activity after = meter.call();
+        return new Activity(after.wakeUps - before.wakeUps, after.cpuNanos - before.cpuNanos);
+    }
+
+    /** Waits for a whole window in which the loop neither wakes nor runs. */
+    public static void awaitAsleep(EventLoop loop) throws Exception {
+        Callable<Activity> meter = meter(loop);
+        await("the loop to stay asleep", () -> watch(meter).equals(new Activity(0, 0)));
+    }
+}

@@ -1,0 +1,161 @@
+/* One function for each system call. Each returns its result, or -errno. The logic is all in Java. */
+#define _GNU_SOURCE
+#include <arpa/inet.h>
+#include <errno.h>
+#include <fcntl.h>
+#include <linux/bpf.h>
+#include <linux/filter.h>
+#include <linux/if_packet.h>
+#include <net/if.h>
+#include <stdint.h>
+#include <string.h>
+#include <sys/ioctl.h>
+#include <sys/mman.h>
+#include <sys/socket.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#include "natives.h"
+
+#define POINTER(address) ((void *) (intptr_t) (address))
+#define RESULT(call) ({ long result_ = (long) TEMP_FAILURE_RETRY(call); result_ == -1 ? -errno : result_; })
+
+/* Runs a call on the bytes of a Java array, named "bytes" and "length" there, and copies changes back. */
+#define WITH_BYTES(array, call) ({ \
+    socklen_t length UNUSED = (socklen_t) (*env)->GetArrayLength(env, array); \
+    void *bytes = (*env)->GetByteArrayElements(env, array, NULL); \
+    long outcome_ = bytes == NULL ? -ENOMEM : RESULT(call); \
+    if (bytes != NULL) { \
+        (*env)->ReleaseByteArrayElements(env, array, bytes, 0); \
+    } \
+    (jint) outcome_; })
+
+static jint do_socket(JNI_STATIC, jint family, jint mode, jint protocol) {
+    return (jint) RESULT(socket(family, mode | SOCK_NONBLOCK | SOCK_CLOEXEC, protocol));
+}
+
+static jint do_dup(JNI_STATIC, jint fd) {
+    return (jint) RESULT(fcntl(fd, F_DUPFD_CLOEXEC, 0));
+}
+
+static jint do_bind(JNI_STATIC, jint fd, jbyteArray address) {
+    return WITH_BYTES(address, bind(fd, bytes, length));
+}
+
+static jint do_setsockopt(JNI_STATIC, jint fd, jint level, jint name, jbyteArray value) {
+    return WITH_BYTES(value, setsockopt(fd, level, name, bytes, length));
+}
+
+static jint do_getsockopt(JNI_STATIC, jint fd, jint level, jint name, jbyteArray value) {
+    return WITH_BYTES(value, getsockopt(fd, level, name, bytes, &length));
+}
+
+static int set_program(int fd, int level, int name, void *code, socklen_t length) {
+    struct sock_fprog program = {.len = (unsigned short) (length / sizeof(struct sock_filter)), .filter = code};
+    return setsockopt(fd, level, name, &program, sizeof(program));
+}
+
+static jint do_set_program(JNI_STATIC, jint fd, jint level, jint name, jbyteArray code) {
+    return WITH_BYTES(code, set_program(fd, level, name, bytes, length));
+}
+
+static jint do_ioctl(JNI_STATIC, jint fd, jint request, jlong argument) {
+    return (jint) RESULT(ioctl(fd, (unsigned) request, POINTER(argument)));
+}
+
+static jint do_sendto(JNI_STATIC, jint fd, jint index, jint protocol, jlong mac) {
+    struct sockaddr_ll to = {
+        .sll_family = AF_PACKET, .sll_protocol = htons((uint16_t) protocol), .sll_ifindex = index, .sll_halen = 6};
+    for (int i = 0; i < 6; i++) {
+        to.sll_addr[i] = (unsigned char) (mac >> (40 - 8 * i));
+    }
+    return (jint) RESULT(sendto(fd, NULL, 0, MSG_DONTWAIT, (struct sockaddr *) &to, sizeof(to)));
+}
+
+static jint do_recvmsg(JNI_STATIC, jint fd, jlong data, jint length, jlong control, jint control_length, jint flags) {
+    struct iovec part = {.iov_base = POINTER(data), .iov_len = (size_t) length};
+    struct msghdr message = {
+        .msg_iov = &part, .msg_iovlen = 1, .msg_control = POINTER(control), .msg_controllen = (size_t) control_length};
+    return (jint) RESULT(recvmsg(fd, &message, flags | MSG_DONTWAIT));
+}
+
+static jlong do_mmap(JNI_STATIC, jlong address, jlong length, jint flags, jint fd) {
+    return RESULT(mmap(POINTER(address), (size_t) length, PROT_READ | PROT_WRITE, flags, fd, 0));
+}
+
+static jlong do_mremap(JNI_STATIC, jlong from, jlong length, jlong to) {
+    return RESULT(mremap(POINTER(from), (size_t) length, (size_t) length, MREMAP_MAYMOVE | MREMAP_FIXED, POINTER(to)));
+}
+
+static jint do_munmap(JNI_STATIC, jlong address, jlong length) {
+    return (jint) RESULT(munmap(POINTER(address), (size_t) length));
+}
+
+static jint do_madvise(JNI_STATIC, jlong address, jlong length, jint advice) {
+    return (jint) RESULT(madvise(POINTER(address), (size_t) length, advice));
+}
+
+static long get_pinned(const char *path) {
+    union bpf_attr request;
+    memset(&request, 0, sizeof(request));
+    request.pathname = (uintptr_t) path;
+    return syscall(SYS_bpf, BPF_OBJ_GET, &request, sizeof(request));
+}
+
+static jint do_bpf_obj_get(JNI_STATIC, jbyteArray path) {
+    return WITH_BYTES(path, get_pinned(bytes));
+}
+
+/* Returns how many interfaces there are, which may be more than the array holds. */
+static jint do_if_nameindex(JNI_STATIC, jintArray indexes) {
+    struct if_nameindex *all = if_nameindex();
+    if (all == NULL) {
+        return -errno;
+    }
+    jint room = (*env)->GetArrayLength(env, indexes);
+    jint count = 0;
+    for (; all[count].if_index != 0; count++) {
+        jint index = (jint) all[count].if_index;
+        if (count < room && !(*env)->ExceptionCheck(env)) {
+            (*env)->SetIntArrayRegion(env, indexes, count, 1, &index);
+        }
+    }
+    if_freenameindex(all);
+    return count;
+}
+
+static jint page_size(JNI_STATIC) {
+    return (jint) sysconf(_SC_PAGESIZE);
+}
+
+static jobject wrap(JNI_STATIC, jlong address, jint length) {
+    return (*env)->NewDirectByteBuffer(env, POINTER(address), length);
+}
+
+static jlong address_of(JNI_STATIC, jobject buffer) {
+    return (jlong) (intptr_t) (*env)->GetDirectBufferAddress(env, buffer);
+}
+
+jint register_system_calls(JNIEnv *env, jclass type) {
+    static const JNINativeMethod methods[] = {
+        {"socket", "(III)I", do_socket},
+        {"dup", "(I)I", do_dup},
+        {"bind", "(I[B)I", do_bind},
+        {"setsockopt", "(III[B)I", do_setsockopt},
+        {"getsockopt", "(III[B)I", do_getsockopt},
+        {"setProgram", "(III[B)I", do_set_program},
+        {"ioctl", "(IIJ)I", do_ioctl},
+        {"sendto", "(IIIJ)I", do_sendto},
+        {"recvmsg", "(IJIJII)I", do_recvmsg},
+        {"mmap", "(JJII)J", do_mmap},
+        {"mremap", "(JJJ)J", do_mremap},
+        {"munmap", "(JJ)I", do_munmap},
+        {"madvise", "(JJI)I", do_madvise},
+        {"bpfObjGet", "([B)I", do_bpf_obj_get},
+        {"interfaceIndexes", "([I)I", do_if_nameindex},
+        {"pageSize", "()I", page_size},
+        {"wrap", "(JI)Ljava/nio/ByteBuffer;", wrap},
+        {"address", "(Ljava/nio/ByteBuffer;)J", address_of},
+    };
+    return (*env)->RegisterNatives(env, type, methods, COUNT(methods));
+}

@@ -1,0 +1,120 @@
+package io.packetmmap.channel;
+
+import io.netty.channel.IoEvent;
+import io.netty.channel.IoEventLoop;
+import io.netty.channel.IoRegistration;
+import io.netty.channel.epoll.EpollIoEvent;
+import io.netty.channel.epoll.EpollIoHandle;
+import io.netty.channel.epoll.EpollIoOps;
+import io.netty.channel.unix.FileDescriptor;
+import io.packetmmap.sys.PacketSocket;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/** Readiness on Netty's epoll loop, and on ours, where a {@link RingPoller} may look at the ring in its place. */
+final class EpollReadiness implements Readiness, EpollIoHandle {
+    /** By {@code read | write << 1}. {@code NONE} would remove the descriptor for good, so the first is not that. */
+    private static final EpollIoOps[] INTERESTS = {
+        EpollIoOps.EPOLLET,
+        EpollIoOps.EPOLLET.with(EpollIoOps.EPOLLIN),
+        EpollIoOps.EPOLLET.with(EpollIoOps.EPOLLOUT),
+        EpollIoOps.EPOLLET.with(EpollIoOps.EPOLLIN).with(EpollIoOps.EPOLLOUT)
+    };
+
+    final Listener listener;
+    private final FileDescriptor fd;
+    private final IoRegistration registration;
+    private RingPoller.@Nullable Entry polled;
+    private boolean read;
+    private boolean write;
+    private boolean muted;
+    private boolean cancelled;
+    private int submitted;
+
+    EpollReadiness(IoEventLoop loop, FileDescriptor fd, Listener listener) {
+        this.fd = fd;
+        this.listener = listener;
+        registration = Readiness.registerNow(loop, this);
+        try {
+            registration.submit(INTERESTS[0]);
+        } catch (RuntimeException e) {
+            registration.cancel();
+            throw e;
+        }
+    }
+
+    /** Called while registering on a {@link PacketMmapIoHandler}. */
+    void offerTo(RingPoller poller) {
+        if (fd instanceof PacketSocket) {
+            polled = poller.add(this);
+        }
+    }
+
+    @Override
+    public void setInterest(boolean read, boolean write) {
+        this.read = read;
+        this.write = write;
+        submit(false);
+    }
+
+    /** Stops or resumes the wake-ups for frames, while the poller comes by on its own. */
+    void setMuted(boolean muted) {
+        this.muted = muted;
+        submit(false);
+    }
+
+    @Override
+    public void readAgain() {
+        if (polled != null) {
+            polled.readAgain();
+        } else {
+            // Changing the interest makes a new edge. A task that queues itself would keep the loop from its I/O.
+            submit(true);
+        }
+    }
+
+    private void submit(boolean evenIfUnchanged) {
+        int interest = (read && !muted ? 1 : 0) | (write ? 2 : 0);
+        if (!cancelled && (evenIfUnchanged || interest != submitted)) {
+            submitted = interest;
+            registration.submit(INTERESTS[interest]);
+        }
+    }
+
+    @Override
+    public CompletableFuture<Void> cancel() {
+        cancelled = true;
+        if (polled != null) {
+            polled.remove();
+        }
+        registration.cancel();
+        return CompletableFuture.completedFuture(null);
+    }
+
+    @Override
+    public void handle(IoRegistration from, IoEvent event) {
+        EpollIoOps ready = ((EpollIoEvent) event).ops();
+        if (ready.contains(EpollIoOps.EPOLLERR)) {
+            listener.onError();
+        }
+        if (ready.contains(EpollIoOps.EPOLLOUT) && !cancelled) {
+            listener.onWritable();
+        }
+        if (ready.contains(EpollIoOps.EPOLLIN) && !cancelled) {
+            int frames = listener.onReadable();
+            if (polled != null && frames > 1) {
+                polled.wokeForSeveral();
+            }
+        }
+    }
+
+    @Override
+    public FileDescriptor fd() {
+        return fd;
+    }
+
+    @Override
+    public void close() {
+        listener.onShutdown();
+    }
+}

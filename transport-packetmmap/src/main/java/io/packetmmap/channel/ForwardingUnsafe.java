@@ -1,0 +1,82 @@
+package io.packetmmap.channel;
+
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelOutboundBuffer;
+import io.netty.channel.ChannelPromise;
+import io.netty.channel.RecvByteBufAllocator;
+import java.net.SocketAddress;
+
+/** Stands in front of {@code AbstractUnsafe}, whose {@code register} and {@code bind} are final. */
+abstract class ForwardingUnsafe implements Channel.Unsafe {
+    private final Channel.Unsafe target;
+
+    ForwardingUnsafe(Channel.Unsafe target) {
+        this.target = target;
+    }
+
+    @Override
+    @SuppressWarnings("deprecation") // The interface still has it.
+    public final RecvByteBufAllocator.Handle recvBufAllocHandle() {
+        return target.recvBufAllocHandle();
+    }
+
+    @Override
+    public final SocketAddress localAddress() {
+        return target.localAddress();
+    }
+
+    @Override
+    public final SocketAddress remoteAddress() {
+        return target.remoteAddress();
+    }
+
+    @Override
+    public final void connect(SocketAddress remote, SocketAddress local, ChannelPromise promise) {
+        target.connect(remote, local, promise);
+    }
+
+    @Override
+    public final void disconnect(ChannelPromise promise) {
+        target.disconnect(promise);
+    }
+
+    @Override
+    public final void close(ChannelPromise promise) {
+        target.close(promise);
+    }
+
+    @Override
+    public final void closeForcibly() {
+        target.closeForcibly();
+    }
+
+    @Override
+    public final void deregister(ChannelPromise promise) {
+        target.deregister(promise);
+    }
+
+    @Override
+    public final void beginRead() {
+        target.beginRead();
+    }
+
+    @Override
+    public final void write(Object message, ChannelPromise promise) {
+        target.write(message, promise);
+    }
+
+    @Override
+    public final void flush() {
+        target.flush();
+    }
+
+    @Override
+    public final ChannelPromise voidPromise() {
+        return target.voidPromise();
+    }
+
+    @Override
+    public final ChannelOutboundBuffer outboundBuffer() {
+        return target.outboundBuffer();
+    }
+}

@@ -1,0 +1,47 @@
+package io.packetmmap.channel;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.util.internal.StringUtil;
+import io.packetmmap.link.FrameBuf;
+import io.packetmmap.link.LinkDatagram;
+
+/**
+ * A channel of whole frames. It reads {@link FrameBuf}s over the RX ring's own memory, and writes any {@link ByteBuf}
+ * that holds one frame, link header included. It writes a {@link LinkDatagram} too, and in cooked mode only that.
+ *
+ * <p>A write succeeds when the kernel has taken the frame. A bad frame fails alone. Frames leave in the order of the
+ * writes, and one flush is one system call.
+ */
+public final class PacketMmapChannel extends AbstractPacketMmapChannel {
+    /** Creates a channel, which opens its socket when it is bound. */
+    public PacketMmapChannel() {
+        super(false, null);
+    }
+
+    /**
+     * Creates a channel over an {@code AF_PACKET} socket that has no rings yet, and takes the descriptor over. Binding
+     * then needs no privilege, and finds the interface in the socket's own network namespace.
+     */
+    public PacketMmapChannel(int fd) {
+        super(false, adopt(fd));
+    }
+
+    @Override
+    void deliver(FrameBuf frame) {
+        pipeline().fireChannelRead(frame);
+    }
+
+    @Override
+    boolean carriesDatagrams() {
+        return false;
+    }
+
+    @Override
+    protected Object filterOutboundMessage(Object message) {
+        if (message instanceof ByteBuf || message instanceof LinkDatagram) {
+            return message;
+        }
+        throw new UnsupportedOperationException("unsupported message type: " + StringUtil.simpleClassName(message)
+                + " (expected: ByteBuf, LinkDatagram)");
+    }
+}

@@ -1,0 +1,157 @@
+package io.packetmmap.channel;
+
+import static io.packetmmap.channel.PacketMmapChannelOption.FILTER;
+
+import io.netty.channel.ChannelException;
+import io.netty.channel.ChannelOption;
+import io.netty.channel.DefaultChannelConfig;
+import io.netty.channel.ServerChannel;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.LinkedHashSet;
+import java.util.Map;
+import java.util.Objects;
+import java.util.Set;
+import java.util.concurrent.ConcurrentHashMap;
+import org.jspecify.annotations.Nullable;
+
+/** The options of a channel: Netty's own, and those in {@link PacketMmapChannelOption}. Thread-safe. */
+public final class PacketMmapChannelConfig extends DefaultChannelConfig {
+    private final AbstractPacketMmapChannel owner;
+    private final Map<ChannelOption<?>, Object> values = new ConcurrentHashMap<>();
+
+    /** Makes a change either part of the bind, or a change to the bound socket. It guards the fields below. */
+    private final Object lock = new Object();
+
+    private final Set<Membership> memberships = new LinkedHashSet<>();
+    private boolean frozen;
+    private volatile @Nullable Endpoint endpoint;
+
+    PacketMmapChannelConfig(AbstractPacketMmapChannel channel) {
+        super(channel);
+        owner = channel;
+    }
+
+    /**
+     * Sets an option, and returns this config.
+     *
+     * @throws IllegalArgumentException if this channel has no such option, or the value is wrong
+     * @throws IllegalStateException if the option must be set before the bind
+     * @throws ChannelException if the kernel refuses the value; the old one stays
+     */
+    public <T> PacketMmapChannelConfig set(ChannelOption<T> option, T value) {
+        if (!setOption(option, value)) {
+            throw new IllegalArgumentException(owner.getClass().getSimpleName() + " has no option " + option);
+        }
+        return this;
+    }
+
+    @Override
+    public <T> boolean setOption(ChannelOption<T> option, T value) {
+        OptionSpec spec = specOf(option);
+        if (spec == null) {
+            return super.setOption(option, value);
+        }
+        validate(option, value);
+        spec.check(value);
+        Object kept = value instanceof ByteBuffer raw ? SocketOptions.copyOf(raw) : value;
+        synchronized (lock) {
+            if (frozen && spec.scope() != OptionSpec.Scope.LIVE) {
+                throw new IllegalStateException(
+                        spec.name() + " must be set before the channel is bound. Set it with Bootstrap.option()");
+            }
+            Endpoint bound = endpoint;
+            try {
+                if (bound != null) {
+                    bound.apply(spec, kept);
+                }
+            } catch (IOException e) {
+                throw new ChannelException("cannot set " + spec.name() + ": " + e.getMessage(), e);
+            }
+            values.put(option, kept);
+        }
+        return true;
+    }
+
+    @Override
+    @SuppressWarnings("unchecked") // setOption has checked the type.
+    public <T> @Nullable T getOption(ChannelOption<T> option) {
+        OptionSpec spec = specOf(option);
+        if (spec == null) {
+            return super.getOption(option);
+        }
+        Endpoint bound = endpoint;
+        try {
+            Object inUse = bound == null ? null : bound.read(spec);
+            return (T) (inUse != null ? inUse : values.getOrDefault(option, spec.initial()));
+        } catch (IOException e) {
+            throw new ChannelException("cannot read " + spec.name() + ": " + e.getMessage(), e);
+        }
+    }
+
+    @Override
+    public Map<ChannelOption<?>, Object> getOptions() {
+        ChannelOption<?>[] own = OptionSpec.ALL.keySet().stream()
+                .filter(option -> specOf(option) != null)
+                .toArray(ChannelOption<?>[]::new);
+        return getOptions(super.getOptions(), own);
+    }
+
+    private @Nullable OptionSpec specOf(ChannelOption<?> option) {
+        OptionSpec spec = OptionSpec.of(option);
+        boolean applies = spec != null
+                && (spec.scope() != OptionSpec.Scope.SERVER || owner instanceof ServerChannel)
+                && (!option.equals(OptionSpec.activeOnRegistration()) || owner instanceof PacketMmapDatagramChannel);
+        return applies ? spec : null;
+    }
+
+    @Override
+    protected void autoReadCleared() {
+        owner.autoReadCleared();
+    }
+
+    /** Returns the value of an option that has a default. */
+    <T> T get(ChannelOption<T> option) {
+        return Objects.requireNonNull(getOption(option));
+    }
+
+    boolean isSet(ChannelOption<?> option) {
+        return values.containsKey(option);
+    }
+
+    void setMembership(Membership membership, boolean member) throws IOException {
+        synchronized (lock) {
+            Endpoint bound = endpoint;
+            if (bound != null) {
+                bound.setMembership(membership, member);
+            }
+            if (member) {
+                memberships.add(membership);
+            } else {
+                memberships.remove(membership);
+            }
+        }
+    }
+
+    void setFrozen(boolean frozen) {
+        synchronized (lock) {
+            this.frozen = frozen;
+        }
+    }
+
+    /** Applies the live options to a new socket, starts it, and sends later changes to it. */
+    void start(Endpoint fresh) throws IOException {
+        synchronized (lock) {
+            for (Map.Entry<ChannelOption<?>, Object> entry : values.entrySet()) {
+                if (!entry.getKey().equals(FILTER)) {
+                    fresh.apply(Objects.requireNonNull(OptionSpec.of(entry.getKey())), entry.getValue());
+                }
+            }
+            for (Membership membership : memberships) {
+                fresh.setMembership(membership, true);
+            }
+            fresh.start(get(FILTER));
+            endpoint = fresh;
+        }
+    }
+}

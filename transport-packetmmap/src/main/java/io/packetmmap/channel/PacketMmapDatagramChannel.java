@@ -1,0 +1,160 @@
+package io.packetmmap.channel;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelOutboundBuffer;
+import io.netty.channel.ChannelPromise;
+import io.netty.util.internal.StringUtil;
+import io.packetmmap.link.EtherType;
+import io.packetmmap.link.FrameBuf;
+import io.packetmmap.link.LinkDatagram;
+import io.packetmmap.link.PacketAddress;
+import java.io.IOException;
+import java.net.SocketAddress;
+import java.nio.channels.ClosedChannelException;
+import java.nio.channels.NotYetConnectedException;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A channel of payloads, used like a UDP channel. It reads and writes {@link LinkDatagram}s, and handles the link header
+ * and the VLAN tag itself. It reads the frames that are for its own MAC address or for a group.
+ *
+ * <p>Once connected it reads from that peer only, and a bare {@link ByteBuf} may be written. If it is not bound, a
+ * connect or the first flush binds it to the recipient's interface and EtherType.
+ *
+ * <p>Ethernet pads a payload of under 46 bytes, and the receiver cannot tell: a protocol must carry its own length.
+ */
+public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
+    private volatile @Nullable PacketAddress remote;
+
+    /** Creates a channel, which opens its socket when it is bound. */
+    public PacketMmapDatagramChannel() {
+        super(true, null);
+    }
+
+    /** Creates a channel over a socket that someone else opened: see {@link PacketMmapChannel#PacketMmapChannel(int)}. */
+    public PacketMmapDatagramChannel(int fd) {
+        super(true, adopt(fd));
+    }
+
+    /** Returns whether the channel has a peer. */
+    public boolean isConnected() {
+        return remote != null && isOpen();
+    }
+
+    @Override
+    public @Nullable PacketAddress remoteAddress() {
+        return remote;
+    }
+
+    @Override
+    public boolean isActive() {
+        return super.isActive() || (isOpen() && isRegistered() && config().get(OptionSpec.activeOnRegistration()));
+    }
+
+    @Override
+    void deliver(FrameBuf frame) {
+        PacketAddress own = Objects.requireNonNull(localAddress());
+        pipeline()
+                .fireChannelRead(new LinkDatagram(
+                        InboundDatagram.payload(frame),
+                        InboundDatagram.recipient(frame, own),
+                        InboundDatagram.sender(frame, own)));
+    }
+
+    @Override
+    boolean carriesDatagrams() {
+        return true;
+    }
+
+    @Override
+    protected Object filterOutboundMessage(Object message) {
+        if (message instanceof LinkDatagram) {
+            return message;
+        }
+        if (!(message instanceof ByteBuf payload)) {
+            throw new UnsupportedOperationException("unsupported message type: " + StringUtil.simpleClassName(message)
+                    + " (expected: LinkDatagram, ByteBuf)");
+        }
+        PacketAddress peer = remote;
+        if (peer == null) {
+            throw new NotYetConnectedException();
+        }
+        return new LinkDatagram(payload, peer);
+    }
+
+    @Override
+    void beforeUnboundFlush(ChannelOutboundBuffer out) {
+        while (OutboundFrame.isNothing(out.current())) {
+            out.remove();
+        }
+        if (out.current() instanceof LinkDatagram datagram) {
+            // A failure goes to the writes that wait for it.
+            unsafe().bind(localFor(datagram.recipient()), newPromise());
+        }
+    }
+
+    private static PacketAddress localFor(PacketAddress peer) {
+        return PacketAddress.of(peer.interfaceName(), peer.etherType());
+    }
+
+    @Override
+    void doConnect(SocketAddress remoteAddress, @Nullable SocketAddress localAddress, ChannelPromise promise) {
+        if (!(remoteAddress instanceof PacketAddress peer) || peer.etherType() == EtherType.ALL) {
+            promise.tryFailure(new IllegalArgumentException(
+                    "cannot connect to " + remoteAddress + ": it must be a PacketAddress with an EtherType"));
+            return;
+        }
+        ChannelFuture binding = pendingBind();
+        if (localAddress != null || (binding == null && session() == null)) {
+            ChannelPromise bound = newPromise();
+            unsafe().bind(localAddress != null ? localAddress : localFor(peer), bound);
+            binding = bound;
+        }
+        if (binding == null) {
+            connectBound(peer, promise);
+            return;
+        }
+        binding.addListener(bound -> {
+            if (bound.isSuccess()) {
+                connectBound(peer, promise);
+            } else {
+                promise.tryFailure(bound.cause());
+            }
+        });
+    }
+
+    private void connectBound(PacketAddress peer, ChannelPromise promise) {
+        Session session = session();
+        try {
+            if (session == null || !isOpen()) {
+                throw new ClosedChannelException();
+            }
+            SocketPlan plan = session.endpoint.plan;
+            int ownType = plan.address.etherType();
+            if (!peer.interfaceName().equals(plan.address.interfaceName())
+                    || (ownType != EtherType.ALL && ownType != peer.etherType())) {
+                throw new IOException("cannot connect to " + peer + " from a channel that is bound to " + plan.address);
+            }
+            if (peer.mac() == null && plan.link.mac() != null) {
+                throw new IOException("cannot connect to " + peer + ": it needs a MAC address");
+            }
+            session.endpoint.connect(peer);
+            remote = peer;
+        } catch (IOException e) {
+            promise.tryFailure(e);
+            return;
+        }
+        promise.trySuccess();
+    }
+
+    @Override
+    protected void doDisconnect() throws IOException {
+        Session session = session();
+        if (session != null) {
+            session.endpoint.connect(null);
+        }
+        remote = null;
+    }
+}

@@ -1,0 +1,196 @@
+package io.packetmmap.channel;
+
+import static io.packetmmap.channel.PacketMmapChannelOption.CHILD_IDLE_MILLIS;
+import static io.packetmmap.channel.PacketMmapChannelOption.CHILD_QUEUE_FRAMES;
+import static io.packetmmap.channel.PacketMmapChannelOption.MAX_CHILDREN;
+
+import io.netty.channel.ServerChannel;
+import io.netty.util.internal.StringUtil;
+import io.packetmmap.link.EtherType;
+import io.packetmmap.link.FrameBuf;
+import io.packetmmap.link.LinkDatagram;
+import io.packetmmap.link.MacAddress;
+import io.packetmmap.link.PacketAddress;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.Future;
+import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicLong;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A channel for {@code ServerBootstrap}, bound to one EtherType, that accepts a child for each peer: a MAC address and
+ * a VLAN. A child reads and writes the payloads of that peer's frames as {@code ByteBuf}s, one for each frame, and may
+ * be on any kind of event loop.
+ *
+ * <p>The first frame of a peer makes its child. The child closes when the peer has been silent for {@link
+ * PacketMmapChannelOption#CHILD_IDLE_MILLIS}, and with this channel. While this channel does not read, it serves the
+ * children that it has and refuses new peers. A {@link LinkDatagram} may be written to it, as for a broadcast.
+ */
+public final class PacketMmapServerChannel extends AbstractPacketMmapChannel implements ServerChannel {
+    private final Map<Long, PeerChannel> children = new ConcurrentHashMap<>();
+    private final AtomicLong refused = new AtomicLong();
+    private final AtomicLong overflowed = new AtomicLong();
+
+    // The event loop's.
+    private final List<PeerChannel> withNewFrames = new ArrayList<>();
+    private @Nullable Future<?> sweep;
+    private boolean acceptPending;
+    private boolean accepted;
+    private long turnStart;
+    private int maxChildren;
+
+    /** Creates a channel, which opens its socket when it is bound. */
+    public PacketMmapServerChannel() {
+        super(false, null);
+    }
+
+    /** Creates a channel over a socket that someone else opened: see {@link PacketMmapChannel#PacketMmapChannel(int)}. */
+    public PacketMmapServerChannel(int fd) {
+        super(false, adopt(fd));
+    }
+
+    /** Returns how many children are open. */
+    public int childCount() {
+        return children.size();
+    }
+
+    /** Returns the frames dropped because their peer got no child. */
+    public long refusedFrames() {
+        return refused.get();
+    }
+
+    /** Returns the frames dropped because their child's queue was full. */
+    public long overflowedFrames() {
+        return overflowed.get();
+    }
+
+    @Override
+    boolean carriesDatagrams() {
+        return true;
+    }
+
+    @Override
+    void checkAddress(PacketAddress address) {
+        if (address.etherType() == EtherType.ALL) {
+            throw new IllegalArgumentException("a server channel binds to one EtherType, and " + address + " has none");
+        }
+    }
+
+    @Override
+    protected void doBeginRead() {
+        acceptPending = true;
+        super.doBeginRead();
+    }
+
+    @Override
+    void autoReadCleared() {
+        if (isRegistered()) {
+            eventLoop().execute(() -> acceptPending = false);
+        }
+    }
+
+    @Override
+    void deliver(FrameBuf frame) {
+        MacAddress source = Objects.requireNonNullElse(frame.source(), MacAddress.ZERO);
+        Long key = (source.toLong() << 12) | Math.max(0, frame.vlanId());
+        if (withNewFrames.isEmpty()) {
+            turnStart = System.nanoTime();
+        }
+        PeerChannel child = children.get(key);
+        if (child == null) {
+            // An answer to a group address would reach every station.
+            boolean accepting = (acceptPending || config().isAutoRead()) && !source.isMulticast();
+            if (!accepting || children.size() >= maxChildren) {
+                Endpoint.count(refused, 1);
+                frame.release();
+                return;
+            }
+            child = accept(key, frame);
+        }
+        child.lastHeard = turnStart;
+        if (!child.offer(frame)) {
+            Endpoint.count(overflowed, 1);
+            frame.release();
+        }
+        if (!child.hasNewFrames) {
+            child.hasNewFrames = true;
+            withNewFrames.add(child);
+        }
+    }
+
+    private PeerChannel accept(Long key, FrameBuf first) {
+        PacketAddress own = Objects.requireNonNull(localAddress());
+        PeerChannel child = new PeerChannel(
+                this,
+                own,
+                InboundDatagram.sender(first, own),
+                config().get(CHILD_QUEUE_FRAMES),
+                closed -> children.remove(key, closed));
+        children.put(key, child);
+        acceptPending = false;
+        accepted = true;
+        pipeline().fireChannelRead(child);
+        return child;
+    }
+
+    @Override
+    void readComplete() {
+        for (PeerChannel child : withNewFrames) {
+            child.hasNewFrames = false;
+            child.signal();
+        }
+        withNewFrames.clear();
+        if (accepted) {
+            accepted = false;
+            scheduleSweep();
+            super.readComplete();
+        }
+    }
+
+    private void scheduleSweep() {
+        int idleMillis = config().get(CHILD_IDLE_MILLIS);
+        if (sweep == null && idleMillis > 0 && isOpen() && !children.isEmpty()) {
+            sweep = eventLoop().schedule(this::closeIdleChildren, Math.max(1, idleMillis / 4), TimeUnit.MILLISECONDS);
+        }
+    }
+
+    private void closeIdleChildren() {
+        sweep = null;
+        long heardBefore = System.nanoTime() - TimeUnit.MILLISECONDS.toNanos(config().get(CHILD_IDLE_MILLIS));
+        children.values().stream()
+                .filter(child -> child.lastHeard - heardBefore < 0)
+                .forEach(PeerChannel::expire);
+        scheduleSweep();
+    }
+
+    @Override
+    void started() {
+        maxChildren = config().get(MAX_CHILDREN);
+        super.doBeginRead();
+        scheduleSweep();
+    }
+
+    @Override
+    void stopped() {
+        if (sweep != null) {
+            sweep.cancel(false);
+            sweep = null;
+        }
+        if (!isOpen()) {
+            children.values().forEach(PeerChannel::expire);
+        }
+    }
+
+    @Override
+    protected Object filterOutboundMessage(Object message) {
+        if (message instanceof LinkDatagram) {
+            return message;
+        }
+        throw new UnsupportedOperationException(
+                "unsupported message type: " + StringUtil.simpleClassName(message) + " (expected: LinkDatagram)");
+    }
+}

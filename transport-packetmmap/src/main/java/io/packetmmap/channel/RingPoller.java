@@ -1,0 +1,136 @@
+package io.packetmmap.channel;
+
+import java.util.ArrayDeque;
+import java.util.Arrays;
+
+/**
+ * Reads the rings of one {@link PacketMmapIoHandler} without asking epoll: those that have more to give, those under
+ * load whose wake-ups are off, and all of them while the loop spins. For the event loop's thread.
+ */
+final class RingPoller {
+    static final long NO_NAP = -1;
+
+    /** How many wake-ups in quick succession, each for several frames, show a ring to be under load. */
+    private static final int WAKE_UPS_UNDER_LOAD = 4;
+
+    private final long napNanos;
+    private final ArrayDeque<Entry> due = new ArrayDeque<>();
+    private final ArrayDeque<Entry> napping = new ArrayDeque<>();
+
+    /** Replaced on each change, since a handler may close a channel while the array is being walked. */
+    private Entry[] all = {};
+
+    private long napEnds;
+
+    RingPoller(long napNanos) {
+        this.napNanos = napNanos;
+    }
+
+    Entry add(EpollReadiness ring) {
+        Entry entry = new Entry(ring);
+        all = Arrays.copyOf(all, all.length + 1);
+        all[all.length - 1] = entry;
+        return entry;
+    }
+
+    boolean hasRings() {
+        return all.length > 0;
+    }
+
+    boolean hasDue() {
+        return !due.isEmpty();
+    }
+
+    /** Returns how long the loop may sleep before it must come back, or {@link #NO_NAP}. */
+    long napLeft() {
+        return napping.isEmpty() ? NO_NAP : Math.max(0, napEnds - System.nanoTime());
+    }
+
+    /** Gives one turn to each ring that is owed one, and returns how many had frames. */
+    int readDue() {
+        int busy = 0;
+        for (int left = due.size(); left > 0; left--) {
+            Entry entry = due.remove();
+            entry.isDue = false;
+            busy += entry.read() > 0 ? 1 : 0;
+        }
+        if (napLeft() == 0) {
+            for (int left = napping.size(); left > 0; left--) {
+                Entry entry = napping.remove();
+                busy += entry.read() > 0 ? 1 : 0;
+                entry.endNap();
+            }
+            napEnds = System.nanoTime() + napNanos;
+        }
+        return busy;
+    }
+
+    /** Gives one turn to every ring, and returns how many had frames. */
+    int readAll() {
+        int busy = 0;
+        for (Entry entry : all) {
+            busy += entry.read() > 0 ? 1 : 0;
+        }
+        return busy;
+    }
+
+    final class Entry {
+        private final EpollReadiness ring;
+        private boolean isDue;
+        private boolean isNapping;
+        private boolean removed;
+        private int largestTurn;
+        private int quickWakeUps;
+        private long lastWakeUp;
+
+        private Entry(EpollReadiness ring) {
+            this.ring = ring;
+        }
+
+        private int read() {
+            int frames = removed ? 0 : ring.listener.onReadable();
+            largestTurn = Math.max(largestTurn, frames);
+            return frames;
+        }
+
+        void readAgain() {
+            if (!isDue) {
+                isDue = true;
+                due.add(this);
+            }
+        }
+
+        /** A conversation with one frame in flight never gets here, and so is never delayed. */
+        void wokeForSeveral() {
+            if (napNanos == 0 || isNapping || removed) {
+                return;
+            }
+            long now = System.nanoTime();
+            quickWakeUps = ring.listener.toleratesDelay() && now - lastWakeUp < napNanos ? quickWakeUps + 1 : 0;
+            lastWakeUp = now;
+            if (quickWakeUps == WAKE_UPS_UNDER_LOAD) {
+                quickWakeUps = 0;
+                isNapping = true;
+                largestTurn = 0;
+                napEnds = napping.isEmpty() ? now + napNanos : napEnds;
+                napping.add(this);
+                ring.setMuted(true);
+            }
+        }
+
+        private void endNap() {
+            isNapping = largestTurn > 1 && !removed && ring.listener.toleratesDelay();
+            largestTurn = 0;
+            if (isNapping) {
+                napping.add(this);
+            } else {
+                ring.setMuted(false);
+            }
+        }
+
+        void remove() {
+            removed = true;
+            all = Arrays.stream(all).filter(entry -> !entry.removed).toArray(Entry[]::new);
+        }
+    }
+}

@@ -1,0 +1,43 @@
+package io.packetmmap.filter.bpf;
+
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.util.ArrayList;
+import java.util.List;
+
+/** A {@code struct sock_filter}. */
+public record Instruction(int code, int ifTrue, int ifFalse, int k) {
+    private static final int SIZE = 8;
+
+    static Instruction of(int code, int k) {
+        return new Instruction(code, 0, 0, k);
+    }
+
+    int kind() {
+        return code & 0x07;
+    }
+
+    int addressing() {
+        return code & 0xe0;
+    }
+
+    static List<Instruction> decode(byte[] program) {
+        List<Instruction> decoded = new ArrayList<>();
+        for (ByteBuffer in = ByteBuffer.wrap(program).order(ByteOrder.nativeOrder()); in.hasRemaining(); ) {
+            decoded.add(new Instruction(in.getChar(), in.get() & 0xff, in.get() & 0xff, in.getInt()));
+        }
+        return decoded;
+    }
+
+    public static byte[] encode(List<Instruction> program) {
+        byte[] code = new byte[program.size() * SIZE];
+        ByteBuffer out = ByteBuffer.wrap(code).order(ByteOrder.nativeOrder());
+        for (Instruction each : program) {
+            out.putChar((char) each.code)
+                    .put((byte) each.ifTrue)
+                    .put((byte) each.ifFalse)
+                    .putInt(each.k);
+        }
+        return code;
+    }
+}

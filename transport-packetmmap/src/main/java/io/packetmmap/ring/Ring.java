@@ -1,0 +1,100 @@
+package io.packetmmap.ring;
+
+import io.netty.buffer.ByteBufAllocator;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.ArrayDeque;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * What the two rings share: memory, an owner, and a lock.
+ *
+ * <p>The owner is the event loop's thread. It reads and fills the ring without the lock. The lock, which is the ring's
+ * monitor, guards the leases, and keeps other threads from writing to a buffer while its memory is being replaced.
+ */
+public abstract class Ring<B extends RingBuf> {
+    private static final int MAX_IDLE_BUFFERS = 1024;
+    private static final ByteBuffer ZEROS = ByteBuffer.allocateDirect(4096);
+
+    final FrameLayout layout;
+    final RingShape shape;
+    final int slots;
+    final ByteBufAllocator allocator;
+
+    /** Written by the owner alone, so a thread that reads itself here is right. */
+    @Nullable
+    Thread owner;
+
+    /** Replaced by the owner, under the lock. */
+    Window window;
+
+    /** Whether a buffer has ever pointed into the ring. Written by the owner. */
+    boolean lent;
+
+    // Guarded by the lock.
+    private final ArrayDeque<B> idle = new ArrayDeque<>();
+    boolean disposed;
+
+    Ring(FrameLayout layout, RingShape shape, RingMemory memory, ByteBufAllocator allocator) {
+        this.layout = layout;
+        this.shape = shape;
+        this.allocator = allocator;
+        slots = shape.slots();
+        window = new Window(memory, shape);
+    }
+
+    /** Makes the calling thread the owner. */
+    public final void own() {
+        owner = Thread.currentThread();
+    }
+
+    /** Leaves the ring without an owner. Called by the owner. */
+    public void disown() {
+        owner = null;
+    }
+
+    final boolean isOwner() {
+        return Thread.currentThread().equals(owner);
+    }
+
+    /** Lets go of the kernel's memory. Buffers that are still out keep their bytes. Call it with no owner. */
+    public final synchronized void dispose() throws IOException {
+        if (!disposed) {
+            disposed = true;
+            idle.clear();
+            if (lent) {
+                window.detach();
+            } else {
+                window.memory.unmap();
+            }
+        }
+    }
+
+    /** Returns the share of the ring that holds frames, from 0 to 1. For any thread. */
+    public final synchronized double occupancy() {
+        return disposed ? 0 : (double) usedSlots() / slots;
+    }
+
+    abstract int usedSlots();
+
+    abstract B newBuffer();
+
+    /** Needs the lock. */
+    final B takeBuffer() {
+        B buffer = idle.pollLast();
+        return buffer != null ? buffer : newBuffer();
+    }
+
+    /** Needs the lock. */
+    final void recycle(B buffer) {
+        if (buffer.isReusable() && !disposed && idle.size() < MAX_IDLE_BUFFERS) {
+            idle.addLast(buffer);
+        }
+    }
+
+    static void zero(ByteBuffer memory, int from, int length) {
+        for (int done = 0; done < length; done += ZEROS.capacity()) {
+            memory.put(from + done, ZEROS, 0, Math.min(ZEROS.capacity(), length - done));
+        }
+    }
+}

@@ -1,0 +1,181 @@
+package io.packetmmap.ring;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufAllocator;
+import io.netty.util.ResourceLeakDetector;
+import io.netty.util.ResourceLeakDetectorFactory;
+import io.netty.util.ResourceLeakTracker;
+import io.packetmmap.link.FrameBuf;
+import java.nio.ByteBuffer;
+import org.jspecify.annotations.Nullable;
+
+/** A reusable buffer that starts out in a ring's slot, and moves to private memory when it cannot stay there. */
+abstract class RingBuf extends DirectFrameBuf {
+    /** Netty's own detector would wrap the buffer, and so hide that it is a {@link FrameBuf}. */
+    private static final ResourceLeakDetector<FrameBuf> LEAKS =
+            ResourceLeakDetectorFactory.instance().newResourceLeakDetector(FrameBuf.class);
+
+    final Lease lease = new Lease();
+    private final Ring<?> ring;
+
+    /** How many bytes before {@link #offset} belong to the buffer too, and move with it. */
+    int front;
+
+    /** How far the capacity can grow without moving. */
+    int room;
+
+    private @Nullable PrivateMemory privateMemory;
+    private @Nullable ResourceLeakTracker<FrameBuf> leak;
+    private boolean derived;
+
+    RingBuf(Ring<?> ring) {
+        this.ring = ring;
+        setRefCnt(0);
+    }
+
+    /** Returns whether the leak detector records accesses, and so wants to see a buffer from the start. */
+    static boolean leaksAreTraced() {
+        return LEAKS.isRecordEnabled();
+    }
+
+    /** Brings the buffer to life over a part of the ring. */
+    final void reset(ByteBuffer chunk, long chunkAddress, int offset, int capacity, int maxCapacity) {
+        setMemory(chunk, chunkAddress);
+        this.offset = offset;
+        this.capacity = capacity;
+        maxCapacity(maxCapacity);
+        clear();
+        markReaderIndex();
+        markWriterIndex();
+        resetRefCnt();
+    }
+
+    final void trackLeak() {
+        if (leak == null) {
+            leak = LEAKS.track(this);
+        }
+    }
+
+    /** Lets go of all that the buffer holds outside the ring. */
+    final void finish() {
+        if (leak != null) {
+            leak.close(this);
+            leak = null;
+        }
+        if (privateMemory != null) {
+            privateMemory.recycle();
+            privateMemory = null;
+        }
+    }
+
+    final boolean isPrivate() {
+        return privateMemory != null;
+    }
+
+    /** A slice checks the bounds that it was made with, so one that outlives its buffer must never come back to life. */
+    final boolean isReusable() {
+        return !derived;
+    }
+
+    /** Copies the buffer to private memory with that much room. A lease stays, since older views may point at it. */
+    final void moveOut(int newRoom) {
+        if (newRoom > Integer.MAX_VALUE - front) {
+            throw new OutOfMemoryError("cannot allocate a buffer of " + newRoom + " bytes");
+        }
+        PrivateMemory target = PrivateMemory.take(front + newRoom);
+        target.buffer.put(0, memory, offset - front, front + capacity);
+        if (privateMemory != null) {
+            privateMemory.recycle();
+        }
+        privateMemory = target;
+        setMemory(target.buffer, target.address);
+        offset = front;
+        room = newRoom;
+    }
+
+    @Override
+    final @Nullable Object writeLock() {
+        return ring.isOwner() || isPrivate() ? null : ring;
+    }
+
+    /**
+     * Netty's buffers copy into another through its address or NIO view, where no lock can follow. Such a write from
+     * another thread could fall between the two steps of a detach and be lost, so that thread gets a private copy.
+     */
+    @Override
+    final void beforeRawAccess() {
+        if (writeLock() != null) {
+            synchronized (ring) {
+                ensureAccessible();
+                Window window = lease.window;
+                if (!isPrivate() && (window == null || !window.isDetached())) {
+                    moveOut(room);
+                    copied();
+                }
+            }
+        }
+    }
+
+    /** Tells that the buffer has had to leave the ring. */
+    void copied() {}
+
+    @Override
+    public final ByteBuf capacity(int newCapacity) {
+        checkNewCapacity(newCapacity);
+        int old = capacity;
+        if (newCapacity > room) {
+            if (!isPrivate()) {
+                copied();
+            }
+            moveOut(newCapacity);
+        }
+        trimIndicesToCapacity(newCapacity);
+        capacity = newCapacity;
+        // What lies there belongs to an earlier frame.
+        return newCapacity > old ? setZero(old, newCapacity - old) : this;
+    }
+
+    @Override
+    public final int maxFastWritableBytes() {
+        return Math.min(room, maxCapacity()) - writerIndex();
+    }
+
+    @Override
+    public final ByteBufAllocator alloc() {
+        return ring.allocator;
+    }
+
+    @Override
+    public final ByteBuf slice(int index, int length) {
+        derived = true;
+        return super.slice(index, length);
+    }
+
+    @Override
+    public final ByteBuf duplicate() {
+        derived = true;
+        return super.duplicate();
+    }
+
+    @Override
+    public final ByteBuf asReadOnly() {
+        derived = true;
+        return super.asReadOnly();
+    }
+
+    @Override
+    public final ByteBuf touch() {
+        if (leak != null) {
+            leak.record();
+        }
+        return this;
+    }
+
+    @Override
+    public final ByteBuf touch(Object hint) {
+        if (leak != null) {
+            leak.record(hint);
+        }
+        return this;
+    }
+}

@@ -1,0 +1,109 @@
+package io.packetmmap.ring;
+
+import io.packetmmap.link.ChecksumState;
+import io.packetmmap.link.LinkType;
+import io.packetmmap.link.MacAddress;
+import io.packetmmap.link.Offload;
+import io.packetmmap.link.PacketType;
+import io.packetmmap.link.TimestampSource;
+import org.jspecify.annotations.Nullable;
+
+/** A TX slot that is lent to the user. It shares the buffer code of received frames, and has no metadata. */
+final class TxBuf extends RingBuf {
+    final TxRing ring;
+
+    TxBuf(TxRing ring) {
+        super(ring);
+        this.ring = ring;
+    }
+
+    @Override
+    protected void deallocate() {
+        ring.release(this);
+    }
+
+    @Override
+    public long timestampNanos() {
+        return 0;
+    }
+
+    @Override
+    public TimestampSource timestampSource() {
+        return TimestampSource.UNKNOWN;
+    }
+
+    @Override
+    public int wireLength() {
+        return writerIndex();
+    }
+
+    @Override
+    public boolean isTruncated() {
+        return false;
+    }
+
+    @Override
+    public int interfaceIndex() {
+        return 0;
+    }
+
+    @Override
+    public LinkType linkType() {
+        return ring.settings.linkType();
+    }
+
+    @Override
+    public int hardwareType() {
+        return 0;
+    }
+
+    @Override
+    public PacketType packetType() {
+        return PacketType.OUTGOING;
+    }
+
+    @Override
+    public int protocol() {
+        return 0;
+    }
+
+    @Override
+    public int networkOffset() {
+        return 0;
+    }
+
+    @Override
+    public @Nullable MacAddress source() {
+        return null;
+    }
+
+    @Override
+    public int vlanTpid() {
+        return 0;
+    }
+
+    @Override
+    public int vlanTci() {
+        return 0;
+    }
+
+    @Override
+    public ChecksumState checksumState() {
+        return ChecksumState.UNKNOWN;
+    }
+
+    @Override
+    public boolean isTcpAggregate() {
+        return false;
+    }
+
+    @Override
+    public int flowHash() {
+        return 0;
+    }
+
+    @Override
+    public @Nullable Offload offload() {
+        return null;
+    }
+}

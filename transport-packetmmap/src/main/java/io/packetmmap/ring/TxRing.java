@@ -1,0 +1,265 @@
+package io.packetmmap.ring;
+
+import static io.packetmmap.ring.FrameLayout.acquireStatus;
+import static io.packetmmap.ring.FrameLayout.releaseStatus;
+import static io.packetmmap.ring.FrameLayout.setInt;
+import static io.packetmmap.ring.FrameLayout.setShort;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufAllocator;
+import io.packetmmap.link.LinkType;
+import io.packetmmap.link.Offload;
+import io.packetmmap.sys.Linux;
+import java.nio.ByteBuffer;
+import java.util.concurrent.atomic.AtomicIntegerArray;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Puts frames into a TX ring, and lends slots as buffers.
+ *
+ * <pre>
+ *   ... sending or free | staged for the next send() | lent, in order | free ...
+ *                       head                         tail             nextToLend
+ * </pre>
+ *
+ * The owner calls {@link #stage} for each frame, has the socket send, and calls {@link #reap}. The kernel reads staged
+ * slots only during that call. It goes in slot order and would stop at a slot that is still lent, so such a slot gets
+ * a header that the kernel refuses and, under {@code PACKET_LOSS}, steps over without touching the bytes.
+ */
+public final class TxRing extends Ring<TxBuf> {
+    private static final int BUSY =
+            Linux.TP_STATUS_SEND_REQUEST | Linux.TP_STATUS_SENDING | Linux.TP_STATUS_WRONG_FORMAT;
+
+    /**
+     * How slots are laid out.
+     *
+     * @param vnetSize the size of the {@code virtio_net_hdr} before each frame, or 0
+     * @param headroom the bytes kept free before a lent buffer, for a link header
+     */
+    public record Settings(LinkType linkType, int vnetSize, int headroom) {}
+
+    final Settings settings;
+    private final int frameOffset;
+    private final ByteBuffer[] chunks;
+
+    /** 1 for each slot that a buffer holds. Written under the lock. */
+    private final AtomicIntegerArray lentSlots;
+
+    // The owner's.
+    private final ByteBuffer[] views;
+    private final Cursor head;
+    private final Cursor tail;
+    private final Cursor probe;
+    private long reapedBytes;
+
+    // Guarded by the lock.
+    private final Cursor nextToLend;
+    private int lentCount;
+
+    public TxRing(
+            FrameLayout layout, RingShape shape, RingMemory memory, Settings settings, ByteBufAllocator allocator) {
+        super(layout, shape, memory, allocator);
+        this.settings = settings;
+        frameOffset = layout.size() + settings.vnetSize();
+        chunks = new ByteBuffer[shape.chunkCount()];
+        views = new ByteBuffer[chunks.length];
+        for (int i = 0; i < chunks.length; i++) {
+            chunks[i] = memory.chunk(i);
+            views[i] = chunks[i].duplicate();
+        }
+        lentSlots = new AtomicIntegerArray(slots);
+        head = new Cursor(shape);
+        tail = new Cursor(shape);
+        probe = new Cursor(shape);
+        nextToLend = new Cursor(shape);
+    }
+
+    /** Returns the length of the longest frame that fits a slot. */
+    public int maxFrameLength() {
+        return shape.frameSize() - frameOffset;
+    }
+
+    /** Returns a zeroed slot as a buffer, or null if none is free, the capacity is too large, or this is not the owner. */
+    public @Nullable ByteBuf lend(int capacity, int maxCapacity) {
+        int room = maxFrameLength() - settings.headroom();
+        if (!isOwner() || capacity > room) {
+            return null;
+        }
+        synchronized (this) {
+            // The other half stays for frames that are copied, which could otherwise wait for good.
+            if (lentCount >= slots / 2) {
+                return null;
+            }
+            if (lentCount == 0 || nextToLend.sequence < tail.sequence) {
+                nextToLend.moveTo(tail);
+            }
+            if (!skipLent(nextToLend)) {
+                return null;
+            }
+            int offset = nextToLend.offset + frameOffset + settings.headroom();
+            TxBuf buffer = takeBuffer();
+            buffer.reset(
+                    chunks[nextToLend.chunk], window.memory.address(nextToLend.chunk), offset, capacity, maxCapacity);
+            buffer.room = room;
+            buffer.lease.cover(nextToLend, offset, room);
+            buffer.trackLeak();
+            zero(chunks[nextToLend.chunk], offset, capacity);
+            window.add(buffer.lease);
+            lentSlots.setRelease(nextToLend.slot, 1);
+            lentCount++;
+            lent = true;
+            nextToLend.advance();
+            return buffer;
+        }
+    }
+
+    /** The last release of a lent buffer, on any thread. */
+    synchronized void release(TxBuf buffer) {
+        buffer.finish();
+        window.remove(buffer.lease);
+        lentSlots.setRelease(buffer.lease.slot, 0);
+        lentCount--;
+        if (buffer.lease.sequence == nextToLend.sequence - 1) {
+            nextToLend.moveTo(buffer.lease.sequence);
+        }
+        recycle(buffer);
+    }
+
+    /** Moves a cursor to the first slot that is not lent, and returns false if the kernel has one on the way. */
+    private boolean skipLent(Cursor cursor) {
+        while (isFree(cursor)) {
+            if (lentSlots.getAcquire(cursor.slot) == 0) {
+                return true;
+            }
+            cursor.advance();
+        }
+        return false;
+    }
+
+    private boolean isFree(Cursor cursor) {
+        return cursor.sequence - head.sequence < slots && (status(cursor) & BUSY) == 0;
+    }
+
+    private int status(Cursor cursor) {
+        return acquireStatus(chunks[cursor.chunk], cursor.offset + layout.status());
+    }
+
+    /**
+     * Stages a frame made of a header, a payload and zeros up to a length that the caller has checked. Returns false if
+     * the ring is full. The payload stays the caller's, and must stay unchanged until it is reaped.
+     */
+    public boolean stage(byte[] header, int headerLength, ByteBuf payload, int length, @Nullable Offload offload) {
+        int payloadLength = payload.readableBytes();
+        int start;
+        if (payload instanceof TxBuf own && canSendInPlace(own, headerLength, length)) {
+            // Slots up to this one were free when it was lent, and none has been staged since.
+            probe.moveTo(tail);
+            while (probe.sequence < own.lease.sequence) {
+                probe.advance();
+            }
+            start = own.offset + own.readerIndex() - headerLength;
+        } else {
+            probe.moveTo(tail);
+            if (!skipLent(probe)) {
+                return false;
+            }
+            start = probe.offset + frameOffset;
+            int from = start + headerLength;
+            payload.getBytes(
+                    payload.readerIndex(),
+                    views[probe.chunk].clear().limit(from + payloadLength).position(from));
+        }
+        ByteBuffer chunk = chunks[probe.chunk];
+        if (headerLength > 0) {
+            chunk.put(start, header, 0, headerLength);
+        }
+        zero(chunk, start + headerLength + payloadLength, length - headerLength - payloadLength);
+        if (settings.vnetSize() > 0) {
+            writeVnetHeader(chunk, start - settings.vnetSize(), length, offload, headerLength - payload.readerIndex());
+        }
+        while (tail.sequence < probe.sequence) {
+            request(0, 0);
+        }
+        request(start - settings.vnetSize() - tail.offset, length + settings.vnetSize());
+        return true;
+    }
+
+    /** With a second reference the user could change the bytes while the kernel still reads them. */
+    private boolean canSendInPlace(TxBuf buffer, int headerLength, int length) {
+        return equals(buffer.ring)
+                && buffer.refCnt() == 1
+                && !buffer.isPrivate()
+                && buffer.lease.sequence >= tail.sequence
+                && headerLength <= settings.headroom()
+                && buffer.readerIndex() + length - headerLength <= buffer.room
+                && buffer.readerIndex() < Short.MAX_VALUE;
+    }
+
+    /** A header length that covers the frame has the kernel build a linear packet, which is faster than page fragments. */
+    private static void writeVnetHeader(ByteBuffer chunk, int at, int length, @Nullable Offload offload, int shift) {
+        chunk.putLong(at, 0).putShort(at + Long.BYTES, (short) 0);
+        setShort(chunk, at + FrameLayout.VNET_HDR_LEN, Math.min(length, 0xffff));
+        if (offload != null) {
+            chunk.put(at + FrameLayout.VNET_GSO_TYPE, (byte) offload.segmentType());
+            setShort(chunk, at + FrameLayout.VNET_GSO_SIZE, offload.segmentSize());
+            if (offload.checksumStart() >= 0) {
+                chunk.put(at + FrameLayout.VNET_FLAGS, (byte) Linux.VIRTIO_NET_HDR_F_NEEDS_CSUM);
+                setShort(chunk, at + FrameLayout.VNET_CSUM_START, offload.checksumStart() + shift);
+                setShort(chunk, at + FrameLayout.VNET_CSUM_OFFSET, offload.checksumOffset());
+            }
+        }
+    }
+
+    /** Marks the slot at the tail for sending. The kernel refuses the offset 0, and so skips the slot. */
+    private void request(int dataOffset, int length) {
+        ByteBuffer chunk = chunks[tail.chunk];
+        setInt(chunk, tail.offset + layout.length(), length);
+        // A raw socket reads the offset from one field, a cooked one from the other.
+        setShort(chunk, tail.offset + layout.mac(), dataOffset);
+        setShort(chunk, tail.offset + layout.net(), dataOffset);
+        releaseStatus(chunk, tail.offset + layout.status(), Linux.TP_STATUS_SEND_REQUEST);
+        tail.advance();
+    }
+
+    /** Returns how many staged frames the kernel has passed since the last call. */
+    public int reap() {
+        int frames = 0;
+        reapedBytes = 0;
+        while (head.sequence < tail.sequence && status(head) != Linux.TP_STATUS_SEND_REQUEST) {
+            int length = FrameLayout.getInt(chunks[head.chunk], head.offset + layout.length());
+            if (length > 0) {
+                frames++;
+                reapedBytes += length - settings.vnetSize();
+            }
+            head.advance();
+        }
+        return frames;
+    }
+
+    /** Returns the bytes in the frames of the last {@link #reap}. */
+    public long reapedBytes() {
+        return reapedBytes;
+    }
+
+    /** Takes back every frame that is staged. */
+    public void unstage() {
+        for (probe.moveTo(head); probe.sequence < tail.sequence; probe.advance()) {
+            releaseStatus(chunks[probe.chunk], probe.offset + layout.status(), Linux.TP_STATUS_AVAILABLE);
+        }
+        tail.moveTo(head);
+    }
+
+    @Override
+    int usedSlots() {
+        int used = 0;
+        for (Cursor each = new Cursor(shape); each.sequence < slots; each.advance()) {
+            used += (status(each) & BUSY) != 0 || lentSlots.get(each.slot) != 0 ? 1 : 0;
+        }
+        return used;
+    }
+
+    @Override
+    TxBuf newBuffer() {
+        return new TxBuf(this);
+    }
+}

@@ -1,0 +1,124 @@
+package io.packetmmap.sys;
+
+import io.netty.channel.epoll.Epoll;
+import io.netty.channel.unix.Errors;
+import io.netty.util.internal.NativeLibraryLoader;
+import io.netty.util.internal.PlatformDependent;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import java.nio.charset.StandardCharsets;
+import java.util.Arrays;
+import org.jspecify.annotations.Nullable;
+
+/** The JNI functions. A system call returns its result or {@code -errno}, and never blocks on a socket. */
+public final class Native {
+    @SuppressWarnings("StaticAssignmentOfThrowable") // It is handed out as a cause, never thrown.
+    private static final @Nullable Throwable UNAVAILABILITY_CAUSE = load();
+
+    private Native() {}
+
+    private static @Nullable Throwable load() {
+        try {
+            if (!PlatformDependent.normalizedOs().equals("linux")) {
+                return new UnsupportedOperationException("PACKET_MMAP needs Linux, and this is "
+                        + System.getProperty("os.name") + ". Test handlers here with io.packetmmap.testkit.");
+            }
+            // Loads the natives of Netty's Errors and FileDescriptor, which break for good if touched before.
+            Epoll.ensureAvailability();
+            // Netty's loader finds its shade prefix by itself. The name is in parts so that shading leaves it alone.
+            NativeLibraryLoader.load(
+                    String.join("_", "netty", "transport", "packetmmap", PlatformDependent.normalizedArch()),
+                    Native.class.getClassLoader());
+            return null;
+        } catch (LinkageError | RuntimeException e) {
+            UnsatisfiedLinkError error = new UnsatisfiedLinkError("cannot load the native libraries for "
+                    + PlatformDependent.normalizedArch() + ". If the temporary directory is read-only or mounted "
+                    + "noexec, name another with -Dio.netty.native.workdir=DIR");
+            return error.initCause(e);
+        }
+    }
+
+    public static @Nullable Throwable unavailabilityCause() {
+        return UNAVAILABILITY_CAUSE;
+    }
+
+    /** Returns the result of a call, or throws its error. */
+    public static int check(String call, int result) throws IOException {
+        return (int) check(call, (long) result);
+    }
+
+    public static long check(String call, long result) throws IOException {
+        if (result < 0) {
+            throw Errors.newIOException(call, (int) result);
+        }
+        return result;
+    }
+
+    /** Returns the positive error number behind an exception of {@link #check}, or 0. */
+    public static int errno(IOException failure) {
+        return failure instanceof Errors.NativeIoException error ? -error.expectedErr() : 0;
+    }
+
+    /** Returns a zeroed C struct on the heap. */
+    public static ByteBuffer struct(int size) {
+        return ByteBuffer.allocate(size).order(ByteOrder.nativeOrder());
+    }
+
+    static byte[] cString(String text) {
+        byte[] bytes = text.getBytes(StandardCharsets.UTF_8);
+        return Arrays.copyOf(bytes, bytes.length + 1);
+    }
+
+    static native int socket(int family, int mode, int protocol);
+
+    static native int dup(int fd);
+
+    static native int bind(int fd, byte[] address);
+
+    static native int setsockopt(int fd, int level, int name, byte[] value);
+
+    static native int getsockopt(int fd, int level, int name, byte[] value);
+
+    /** A {@code setsockopt} whose value is a classic BPF program. */
+    static native int setProgram(int fd, int level, int name, byte[] code);
+
+    static native int ioctl(int fd, int request, long argument);
+
+    static native int sendto(int fd, int interfaceIndex, int protocol, long mac);
+
+    static native int recvmsg(int fd, long data, int length, long control, int controlLength, int flags);
+
+    public static native long mmap(long address, long length, int flags, int fd);
+
+    /** Moves a mapping over another of the same length, atomically for readers. */
+    public static native long mremap(long from, long length, long to);
+
+    public static native int munmap(long address, long length);
+
+    public static native int madvise(long address, long length, int advice);
+
+    static native int bpfObjGet(byte[] path);
+
+    static native int interfaceIndexes(int[] indexes);
+
+    public static native int pageSize();
+
+    public static native ByteBuffer wrap(long address, int length);
+
+    public static native long address(ByteBuffer direct);
+
+    static native boolean pcapLoad(long file);
+
+    static native long pcapOpenDead(int linkType, int snapLength);
+
+    static native long pcapCreate(long device);
+
+    static native int pcapActivate(long handle, int protocol, int bufferSize);
+
+    static native byte @Nullable [] pcapCompile(long handle, long expression);
+
+    static native byte[] pcapError(long handle);
+
+    static native void pcapClose(long handle);
+}

@@ -1,0 +1,107 @@
+package io.packetmmap.sys;
+
+import io.netty.channel.unix.FileDescriptor;
+import io.packetmmap.link.MacAddress;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
+import org.jspecify.annotations.Nullable;
+
+/** An {@code AF_PACKET} socket. The caller keeps calls from racing with {@link #close()}. */
+public final class PacketSocket extends FileDescriptor {
+    private PacketSocket(int fd) {
+        super(fd);
+    }
+
+    /** Opens a socket with no protocol, which captures nothing until it is bound. */
+    public static PacketSocket open(boolean cooked) throws IOException {
+        int fd = Native.socket(Linux.AF_PACKET, cooked ? Linux.SOCK_DGRAM : Linux.SOCK_RAW, 0);
+        try {
+            return new PacketSocket(Native.check("socket(AF_PACKET)", fd));
+        } catch (IOException e) {
+            if (fd != -Linux.EPERM && fd != -Linux.EACCES) {
+                throw e;
+            }
+            throw new IOException(
+                    "a packet socket needs the capability CAP_NET_RAW. Run as root, or grant it: "
+                            + "AmbientCapabilities=CAP_NET_RAW in systemd, --cap-add NET_RAW in Docker",
+                    e);
+        }
+    }
+
+    /** Takes over a descriptor. It stays the caller's if it is not a packet socket. */
+    public static PacketSocket adopt(int fd) throws IOException {
+        PacketSocket socket = new PacketSocket(fd);
+        if (socket.getInt("SO_DOMAIN", Linux.SOL_SOCKET, Linux.SO_DOMAIN) != Linux.AF_PACKET) {
+            throw new IOException("it is a socket of another family");
+        }
+        return socket;
+    }
+
+    public boolean isCooked() throws IOException {
+        return getInt("SO_TYPE", Linux.SOL_SOCKET, Linux.SO_TYPE) == Linux.SOCK_DGRAM;
+    }
+
+    public void set(String option, int level, int name, byte[] value) throws IOException {
+        Native.check("setsockopt(" + option + ")", Native.setsockopt(intValue(), level, name, value));
+    }
+
+    public void setInt(String option, int level, int name, int value) throws IOException {
+        set(option, level, name, Native.struct(4).putInt(value).array());
+    }
+
+    public void setProgram(String option, int level, int name, byte[] code) throws IOException {
+        Native.check("setsockopt(" + option + ")", Native.setProgram(intValue(), level, name, code));
+    }
+
+    public ByteBuffer get(String option, int level, int name, int length) throws IOException {
+        ByteBuffer value = Native.struct(length);
+        Native.check("getsockopt(" + option + ")", Native.getsockopt(intValue(), level, name, value.array()));
+        return value;
+    }
+
+    public int getInt(String option, int level, int name) throws IOException {
+        return get(option, level, name, 4).getInt();
+    }
+
+    /** Returns the frames dropped since the last call. */
+    public long takeDrops() throws IOException {
+        return Integer.toUnsignedLong(get("PACKET_STATISTICS", Linux.SOL_PACKET, Linux.PACKET_STATISTICS, 12)
+                .getInt(4));
+    }
+
+    public void setMembership(boolean member, int interfaceIndex, int type, @Nullable MacAddress mac)
+            throws IOException {
+        ByteBuffer request = Native.struct(16).putInt(interfaceIndex).putShort((short) type);
+        if (mac != null) {
+            request.putShort((short) MacAddress.LENGTH).put(mac.toBytes());
+        }
+        if (member) {
+            set("PACKET_ADD_MEMBERSHIP", Linux.SOL_PACKET, Linux.PACKET_ADD_MEMBERSHIP, request.array());
+        } else {
+            set("PACKET_DROP_MEMBERSHIP", Linux.SOL_PACKET, Linux.PACKET_DROP_MEMBERSHIP, request.array());
+        }
+    }
+
+    public void bind(int interfaceIndex, int protocol) throws IOException {
+        ByteBuffer address =
+                Native.struct(20).putShort(0, (short) Linux.AF_PACKET).putInt(4, interfaceIndex);
+        address.order(ByteOrder.BIG_ENDIAN).putShort(2, (short) protocol);
+        Native.check("bind", Native.bind(intValue(), address.array()));
+    }
+
+    /**
+     * Sends what is staged in the TX ring, and returns the bytes taken or {@code -errno}. With protocol 0 the kernel
+     * reads each frame's own. The MAC address counts in cooked mode only.
+     */
+    public int send(int interfaceIndex, int protocol, long mac) {
+        return Native.sendto(intValue(), interfaceIndex, protocol, mac);
+    }
+
+    /** Takes the next frame that was too large for its slot, and returns the bytes stored or {@code -errno}. */
+    public int receive(long address, int length) {
+        int result = Native.recvmsg(intValue(), address, length, 0, 0, 0);
+        // A link that went down reports so once, in place of the frame.
+        return result == -Linux.ENETDOWN ? receive(address, length) : result;
+    }
+}
