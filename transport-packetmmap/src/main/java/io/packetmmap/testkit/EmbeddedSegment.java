@@ -1,0 +1,195 @@
+package io.packetmmap.testkit;
+
+import io.netty.buffer.Unpooled;
+import io.netty.channel.ChannelHandler;
+import io.netty.util.concurrent.MockTicker;
+import io.netty.util.concurrent.Ticker;
+import io.packetmmap.link.MacAddress;
+import java.time.Duration;
+import java.util.Comparator;
+import java.util.List;
+import java.util.PriorityQueue;
+import java.util.Queue;
+import java.util.Random;
+import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.TimeUnit;
+
+/**
+ * A simulated Ethernet hub, with a clock that moves only when told to. What one {@link EmbeddedStation} writes reaches
+ * all the others, unless it is lost. Faults are drawn for each receiver from a seed, so a run repeats exactly; they may
+ * be changed at any time, for frames written after that.
+ *
+ * <p>Use it in try-with-resources: {@link #close()} reports leaks. One thread uses a segment and its stations.
+ */
+public final class EmbeddedSegment implements AutoCloseable {
+    private final MockTicker clock = Ticker.newMockTicker();
+    private final TrackingAllocator allocator = new TrackingAllocator();
+    /** A handler may add a station while the list is being walked. */
+    private final List<EmbeddedStation> stations = new CopyOnWriteArrayList<>();
+
+    private final Queue<Delivery> inFlight =
+            new PriorityQueue<>(Comparator.comparingLong(Delivery::dueNanos).thenComparingLong(Delivery::sequence));
+    private final Random random;
+
+    private long nextSequence;
+    private long latencyNanos = TimeUnit.MICROSECONDS.toNanos(100);
+    private double loss;
+    private double duplication;
+    private double reordering;
+    private long maxReorderingNanos;
+    private boolean closed;
+
+    /** Creates a segment with no faults, and the seed 0. */
+    public EmbeddedSegment() {
+        this(0);
+    }
+
+    /** Creates a segment with no faults, and the seed for those that are set later. */
+    public EmbeddedSegment(long seed) {
+        // Neighbouring seeds give Random almost the same first number, unless they are spread out.
+        random = new Random(seed * 0x9e37_79b9_7f4a_7c15L);
+    }
+
+    /** Sets how long a frame travels: 100 microseconds by default, and more than zero. */
+    public EmbeddedSegment latency(Duration latency) {
+        latencyNanos = positiveNanos("latency", latency);
+        return this;
+    }
+
+    /** Sets the probability, from 0 to 1, that a frame does not reach a station. */
+    public EmbeddedSegment loss(double probability) {
+        loss = checkProbability(probability);
+        return this;
+    }
+
+    /** Sets the probability, from 0 to 1, that a frame which reaches a station does so twice. */
+    public EmbeddedSegment duplication(double probability) {
+        duplication = checkProbability(probability);
+        return this;
+    }
+
+    /** Sets the probability, from 0 to 1, that a frame is held for up to {@code maxDelay} while later ones pass. */
+    public EmbeddedSegment reordering(double probability, Duration maxDelay) {
+        maxReorderingNanos = positiveNanos("maxDelay", maxDelay);
+        reordering = checkProbability(probability);
+        return this;
+    }
+
+    /** Returns a new, active station with the given address and handlers. */
+    public EmbeddedStation join(MacAddress mac, ChannelHandler... handlers) {
+        if (closed) {
+            throw new IllegalStateException("the segment is closed");
+        }
+        EmbeddedStation station = new EmbeddedStation(this, new StationId(stations.size()), clock, mac);
+        station.config().setAllocator(allocator);
+        stations.add(station);
+        station.activate(handlers);
+        return station;
+    }
+
+    /** Returns how far the clock has moved. The stations' {@code eventLoop().ticker()} gives handlers the same. */
+    public Duration elapsed() {
+        return Duration.ofNanos(clock.nanoTime());
+    }
+
+    /**
+     * Moves the clock on, delivering each frame and running each timer at its own moment, without any real waiting. An
+     * exception that reaches the end of a pipeline is thrown from here.
+     */
+    public void advance(Duration duration) {
+        if (duration.isNegative()) {
+            throw new IllegalArgumentException("duration: " + duration + " (expected: zero or more)");
+        }
+        long end = Math.addExact(clock.nanoTime(), duration.toNanos());
+        long idleNanos = runDueWork();
+        while (clock.nanoTime() < end) {
+            clock.advance(Math.min(idleNanos, end - clock.nanoTime()), TimeUnit.NANOSECONDS);
+            idleNanos = runDueWork();
+        }
+    }
+
+    /**
+     * Closes the stations, releases the messages that no handler consumed, and throws any exception that a pipeline
+     * has left unhandled. Does nothing the second time.
+     *
+     * @throws AssertionError if a frame that a station received, or a buffer from its allocator, was never released
+     */
+    @Override
+    public void close() {
+        if (closed) {
+            return;
+        }
+        closed = true;
+        for (EmbeddedStation station : stations) {
+            station.close();
+            station.releaseInbound();
+        }
+        inFlight.clear();
+        stations.forEach(EmbeddedStation::checkException);
+        allocator.assertAllReleased();
+    }
+
+    void transmit(EmbeddedStation sender, byte[] frame) {
+        for (EmbeddedStation receiver : stations) {
+            if (!receiver.equals(sender) && !happens(loss)) {
+                schedule(receiver, frame);
+                if (happens(duplication)) {
+                    schedule(receiver, frame);
+                }
+            }
+        }
+    }
+
+    private void schedule(EmbeddedStation receiver, byte[] frame) {
+        long heldNanos = happens(reordering) ? 1 + (long) (random.nextDouble() * maxReorderingNanos) : 0;
+        inFlight.add(new Delivery(clock.nanoTime() + latencyNanos + heldNanos, nextSequence++, receiver, frame));
+    }
+
+    /** Does all that is due now, and returns the nanoseconds until more is. */
+    private long runDueWork() {
+        while (nanosToNextDelivery() <= 0) {
+            Delivery delivery = inFlight.remove();
+            if (delivery.receiver.isActive()) {
+                delivery.receiver.receive(Unpooled.wrappedBuffer(delivery.frame));
+            }
+        }
+        do {
+            stations.forEach(EmbeddedStation::runPendingTasks);
+        } while (stations.stream().anyMatch(EmbeddedStation::hasPendingTasks));
+
+        long idleNanos = nanosToNextDelivery();
+        for (EmbeddedStation station : stations) {
+            station.checkException();
+            long nanosToTimer = station.runScheduledPendingTasks();
+            if (nanosToTimer >= 0) {
+                idleNanos = Math.min(idleNanos, nanosToTimer);
+            }
+        }
+        return idleNanos;
+    }
+
+    private long nanosToNextDelivery() {
+        return inFlight.isEmpty() ? Long.MAX_VALUE : inFlight.element().dueNanos - clock.nanoTime();
+    }
+
+    private boolean happens(double probability) {
+        return random.nextDouble() < probability;
+    }
+
+    private static double checkProbability(double probability) {
+        if (Double.isNaN(probability) || probability < 0 || probability > 1) {
+            throw new IllegalArgumentException("probability: " + probability + " (expected: 0 to 1)");
+        }
+        return probability;
+    }
+
+    private static long positiveNanos(String name, Duration duration) {
+        if (duration.isNegative() || duration.isZero()) {
+            throw new IllegalArgumentException(name + ": " + duration + " (expected: more than zero)");
+        }
+        return duration.toNanos();
+    }
+
+    @SuppressWarnings("ArrayRecordComponent") // Never compared, and never changed.
+    private record Delivery(long dueNanos, long sequence, EmbeddedStation receiver, byte[] frame) {}
+}
