@@ -98,6 +98,7 @@ record OptionSpec(
                     socket(ChannelOption.SO_RCVBUF, 1, Linux.SO_RCVBUF),
                     socket(ChannelOption.SO_SNDBUF, 1, Linux.SO_SNDBUF),
                     flag(activeOnRegistration(), false),
+                    number(ChannelOption.SO_BACKLOG, 128, 1, Integer.MAX_VALUE).in(Scope.SERVER),
                     number(MAX_CHILDREN, 1024, 1, Integer.MAX_VALUE).in(Scope.SERVER),
                     number(CHILD_QUEUE_FRAMES, 256, 1, Integer.MAX_VALUE).in(Scope.SERVER),
                     number(CHILD_IDLE_MILLIS, 60_000, 0, Integer.MAX_VALUE).in(Scope.SERVER))

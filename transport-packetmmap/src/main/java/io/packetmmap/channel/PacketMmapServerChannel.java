@@ -4,6 +4,7 @@ import static io.packetmmap.channel.PacketMmapChannelOption.CHILD_IDLE_MILLIS;
 import static io.packetmmap.channel.PacketMmapChannelOption.CHILD_QUEUE_FRAMES;
 import static io.packetmmap.channel.PacketMmapChannelOption.MAX_CHILDREN;
 
+import io.netty.channel.ChannelOption;
 import io.netty.channel.ServerChannel;
 import io.netty.util.internal.StringUtil;
 import io.packetmmap.link.EtherType;
@@ -11,10 +12,12 @@ import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.PacketAddress;
+import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
+import java.util.Queue;
 import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
@@ -28,7 +31,9 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>The first frame of a peer makes its child. The child closes when the peer has been silent for {@link
  * PacketMmapChannelOption#CHILD_IDLE_MILLIS}, and with this channel. While this channel does not read, it serves the
- * children that it has and refuses new peers. A {@link LinkDatagram} may be written to it, as for a broadcast.
+ * children that it has, and up to {@link ChannelOption#SO_BACKLOG} new ones wait.
+ *
+ * <p>A {@link LinkDatagram} may be written to it, as for a broadcast.
  */
 public final class PacketMmapServerChannel extends AbstractPacketMmapChannel implements ServerChannel {
     private final Map<Long, PeerChannel> children = new ConcurrentHashMap<>();
@@ -37,11 +42,14 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
 
     // The event loop's.
     private final List<PeerChannel> withNewFrames = new ArrayList<>();
+    private final Queue<PeerChannel> backlog = new ArrayDeque<>();
     private @Nullable Future<?> sweep;
     private boolean acceptPending;
     private boolean accepted;
     private long turnStart;
     private int maxChildren;
+    private int maxBacklog;
+    private int idleMillis;
 
     /** Creates a channel, which opens its socket when it is bound. */
     public PacketMmapServerChannel() {
@@ -83,6 +91,12 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
     @Override
     protected void doBeginRead() {
         acceptPending = true;
+        if (!backlog.isEmpty()) {
+            eventLoop().execute(() -> {
+                acceptBacklog();
+                readComplete();
+            });
+        }
         super.doBeginRead();
     }
 
@@ -103,13 +117,13 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
         PeerChannel child = children.get(key);
         if (child == null) {
             // An answer to a group address would reach every station.
-            boolean accepting = (acceptPending || config().isAutoRead()) && !source.isMulticast();
-            if (!accepting || children.size() >= maxChildren) {
+            if (source.isMulticast() || children.size() >= maxChildren || backlog.size() >= maxBacklog) {
                 Endpoint.count(refused, 1);
                 frame.release();
                 return;
             }
-            child = accept(key, frame);
+            child = newChild(key, frame);
+            acceptBacklog();
         }
         child.lastHeard = turnStart;
         if (!child.offer(frame)) {
@@ -122,7 +136,7 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
         }
     }
 
-    private PeerChannel accept(Long key, FrameBuf first) {
+    private PeerChannel newChild(Long key, FrameBuf first) {
         PacketAddress own = Objects.requireNonNull(localAddress());
         PeerChannel child = new PeerChannel(
                 this,
@@ -131,10 +145,18 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
                 config().get(CHILD_QUEUE_FRAMES),
                 closed -> children.remove(key, closed));
         children.put(key, child);
-        acceptPending = false;
-        accepted = true;
-        pipeline().fireChannelRead(child);
+        backlog.add(child);
         return child;
+    }
+
+    private void acceptBacklog() {
+        for (PeerChannel child; (acceptPending || config().isAutoRead()) && (child = backlog.poll()) != null; ) {
+            if (child.isOpen()) {
+                acceptPending = false;
+                accepted = true;
+                pipeline().fireChannelRead(child);
+            }
+        }
     }
 
     @Override
@@ -144,15 +166,14 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
             child.signal();
         }
         withNewFrames.clear();
+        scheduleSweep();
         if (accepted) {
             accepted = false;
-            scheduleSweep();
             super.readComplete();
         }
     }
 
     private void scheduleSweep() {
-        int idleMillis = config().get(CHILD_IDLE_MILLIS);
         if (sweep == null && idleMillis > 0 && isOpen() && !children.isEmpty()) {
             sweep = eventLoop().schedule(this::closeIdleChildren, Math.max(1, idleMillis / 4), TimeUnit.MILLISECONDS);
         }
@@ -160,16 +181,19 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
 
     private void closeIdleChildren() {
         sweep = null;
-        long heardBefore = System.nanoTime() - TimeUnit.MILLISECONDS.toNanos(config().get(CHILD_IDLE_MILLIS));
+        long heardBefore = System.nanoTime() - TimeUnit.MILLISECONDS.toNanos(idleMillis);
         children.values().stream()
                 .filter(child -> child.lastHeard - heardBefore < 0)
                 .forEach(PeerChannel::expire);
+        backlog.removeIf(child -> !child.isOpen());
         scheduleSweep();
     }
 
     @Override
     void started() {
         maxChildren = config().get(MAX_CHILDREN);
+        maxBacklog = config().get(ChannelOption.SO_BACKLOG);
+        idleMillis = config().get(CHILD_IDLE_MILLIS);
         super.doBeginRead();
         scheduleSweep();
     }

@@ -116,10 +116,10 @@ final class PeerChannel extends AbstractChannel {
         expired = true;
         onClose.accept(this);
         discardInbound();
-        // One that is not registered yet closes when it is.
         if (isRegistered() && !eventLoop().isShutdown()) {
             close();
-        } else if (isRegistered()) {
+        } else {
+            // If it is on its way to a loop, the registration fails, or doRegister closes it.
             open = false;
         }
     }

@@ -24,5 +24,7 @@ public interface LibC extends Library {
 
     int sched_setaffinity(int thread, long size, long[] mask) throws LastErrorException;
 
+    int sched_getaffinity(int thread, long size, long[] mask) throws LastErrorException;
+
     int close(int fd) throws LastErrorException;
 }

@@ -8,6 +8,7 @@ import java.io.IOException;
 import java.lang.management.ManagementFactory;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.Callable;
@@ -31,6 +32,36 @@ public final class Probe {
                         .mapToLong(hex -> Long.parseLong(hex, 16))
                         .toArray())
                 .toList();
+    }
+
+    /** A range of addresses, and how many of its bytes are in memory. */
+    public record Mapping(long start, long size, long resident) {
+        public boolean contains(long address) {
+            return start <= address && address < start + size;
+        }
+    }
+
+    /** Returns the private ranges that have taken a ring's place. They alone are unreserved and without huge pages. */
+    public static List<Mapping> detachedWindows() throws IOException {
+        List<Mapping> found = new ArrayList<>();
+        long start = 0;
+        long end = 0;
+        long resident = 0;
+        for (String line : Files.readAllLines(Path.of("/proc/self/smaps"))) {
+            String[] words = line.split("[- ]+", 3);
+            if (!words[0].endsWith(":")) {
+                start = Long.parseUnsignedLong(words[0], 16);
+                end = Long.parseUnsignedLong(words[1], 16);
+            } else if (words[0].equals("Rss:")) {
+                resident = 1024 * Long.parseLong(words[1]);
+            } else if (words[0].equals("VmFlags:")
+                    && line.contains(" wr")
+                    && line.contains(" nr")
+                    && line.contains(" nh")) {
+                found.add(new Mapping(start, end - start, resident));
+            }
+        }
+        return found;
     }
 
     public static boolean isInRing(ByteBuf buffer) throws IOException {

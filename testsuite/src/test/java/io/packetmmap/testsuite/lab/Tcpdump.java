@@ -8,9 +8,9 @@ import java.util.List;
 
 /** tcpdump as a witness. */
 public record Tcpdump(Child child) {
-    static List<String> command(String link, String expression) {
+    public static List<String> command(String link, String expression) {
         List<String> command = new ArrayList<>(
-                List.of(("tcpdump -n -p -U --immediate-mode --nano -B 16384 -s 10000 -w - -i " + link).split(" ", -1)));
+                List.of(("tcpdump -n -p -U --immediate-mode --nano -B 8192 -s 10000 -w - -i " + link).split(" ", -1)));
         command.add(expression);
         return command;
     }

@@ -1,0 +1,249 @@
+package io.packetmmap.testsuite.faults;
+
+import static io.packetmmap.channel.PacketMmapChannelOption.PROMISCUOUS;
+import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
+import static io.packetmmap.channel.PacketMmapChannelOption.TX_RING_BYTES;
+import static io.packetmmap.testsuite.lab.Await.await;
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import io.netty.bootstrap.Bootstrap;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufUtil;
+import io.netty.buffer.Unpooled;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelFutureListener;
+import io.netty.channel.ChannelHandler;
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelOption;
+import io.netty.util.IllegalReferenceCountException;
+import io.netty.util.concurrent.Future;
+import io.packetmmap.channel.PacketMmapChannel;
+import io.packetmmap.channel.RingVersion;
+import io.packetmmap.link.FrameBuf;
+import io.packetmmap.link.MacAddress;
+import io.packetmmap.link.PacketType;
+import io.packetmmap.testsuite.lab.Await;
+import io.packetmmap.testsuite.lab.Frames;
+import io.packetmmap.testsuite.lab.Inbox;
+import io.packetmmap.testsuite.lab.LabTest;
+import io.packetmmap.testsuite.lab.Namespace;
+import io.packetmmap.testsuite.lab.Probe;
+import io.packetmmap.testsuite.lab.Shell;
+import io.packetmmap.testsuite.lab.Veth;
+import io.packetmmap.watchdog.Watchdog;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.nio.channels.ClosedChannelException;
+import java.util.List;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.Callable;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.stream.IntStream;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
+
+/** Closing ends the kernel's socket, and harms no buffer, promise or neighbour. */
+class CloseTest extends LabTest {
+    private final BlockingQueue<FrameBuf> held = new LinkedBlockingQueue<>();
+    private final ChannelHandler holder = new Inbox() {
+        @Override
+        public void channelRead(ChannelHandlerContext ctx, Object frame) {
+            held.add((FrameBuf) frame);
+        }
+    };
+
+    @ParameterizedTest
+    @EnumSource(names = {"V2", "V3"})
+    void buffersOutliveTheSocket(RingVersion version) throws Exception {
+        PacketMmapChannel channel = bind(bootstrap(holder, version).option(PROMISCUOUS, true), veth.receiving());
+        tcpreplay(veth.a(), Frames.range(0, 2, 64));
+        FrameBuf first = Await.take(held);
+        FrameBuf second = Await.take(held);
+        ByteBuf slot = onLoop(channel, () -> channel.txAllocator().buffer().writeBytes(Frames.numbered(7)));
+        assertThat(Veth.detail(veth.b(), "promiscuity")).isEqualTo(1);
+
+        channel.close().sync();
+
+        assertThat(Namespace.packetSockets()).isZero();
+        assertThat(Veth.detail(veth.b(), "promiscuity")).isZero();
+        assertThat(List.of(first, second, slot))
+                .extracting(ByteBufUtil::getBytes)
+                .containsExactly(Frames.numbered(0), Frames.numbered(1), Frames.numbered(7));
+        assertThat(first.packetType()).isEqualTo(PacketType.HOST);
+        assertThat(channel.statistics().received()).isEqualTo(2);
+        List.of(first, second, slot).forEach(ByteBuf::release);
+    }
+
+    @ParameterizedTest
+    @EnumSource(names = {"V2", "V3"})
+    void misuseAfterReleaseAndCloseThrowsAndNeverCrashes(RingVersion version) throws Exception {
+        PacketMmapChannel channel = bind(bootstrap(holder, version), veth.receiving());
+        tcpreplay(veth.a(), Frames.range(0, 1, 64));
+        FrameBuf frame = Await.take(held);
+        ByteBuf slot = onLoop(channel, () -> channel.txAllocator().buffer(64).writeZero(64));
+        ByteBuf slice = frame.slice();
+        List<ByteBuffer> views = onLoop(channel, () -> List.of(frame.nioBuffer(), slot.nioBuffer()));
+        frame.release();
+        slot.release();
+        channel.close().sync();
+        Watchdog.huntLeaks();
+
+        for (ByteBuf dead : List.of(frame, slice, slot)) {
+            List<org.assertj.core.api.ThrowableAssert.ThrowingCallable> misuses = List.of(
+                    dead::release,
+                    dead::retain,
+                    dead::nioBuffer,
+                    dead::memoryAddress,
+                    () -> dead.getLong(0),
+                    () -> dead.setLong(0, 1),
+                    () -> dead.capacity(100).writeByte(1));
+            misuses.forEach(misuse -> assertThatThrownBy(misuse)
+                    .isInstanceOfAny(IllegalReferenceCountException.class, UnsupportedOperationException.class));
+        }
+        assertThatThrownBy(frame::timestampNanos).isInstanceOf(IllegalReferenceCountException.class);
+        views.forEach(view -> assertThat(view.putLong(0, 5).getLong(0)).isEqualTo(5));
+        assertThat(channel.txAllocator().buffer().release()).isTrue();
+        assertThat(channel.config().setOption(PROMISCUOUS, true)).isTrue();
+        assertThat(Await.failure(channel.joinGroup(MacAddress.BROADCAST))).isInstanceOf(ClosedChannelException.class);
+    }
+
+    @ParameterizedTest
+    @EnumSource(names = {"V2", "V3"})
+    void framesWhosePromiseSucceededLeaveAndTheOthersFail(RingVersion version) throws Exception {
+        Shell.run("tc qdisc add dev " + veth.a() + " root tbf rate 2mbit burst 3000 limit 10000000");
+        bind(bootstrap(inbox), veth.receiving());
+        PacketMmapChannel channel =
+                bind(bootstrap(new Inbox(), version).option(ChannelOption.SO_SNDBUF, 20_000), veth.sending());
+        List<ChannelFuture> futures = onLoop(channel, () -> {
+            var all = Frames.range(0, 300, 1000).stream()
+                    .map(frame -> channel.write(Unpooled.wrappedBuffer(frame)))
+                    .toList();
+            // From inside the writer, with more frames already taken behind this one.
+            all.get(2).addListener(ChannelFutureListener.CLOSE);
+            channel.flush();
+            return all;
+        });
+        futures.get(299).await();
+
+        int succeeded = (int) futures.stream().takeWhile(Future::isSuccess).count();
+        assertThat(succeeded).isBetween(4, 299);
+        assertThat(futures.subList(succeeded, 300))
+                .allMatch(future -> future.cause() instanceof ClosedChannelException);
+        inbox.expect(Frames.range(0, succeeded, 1000));
+        Frames.send(sender(), Frames.numbered(-1));
+        inbox.expect(Frames.numbered(-1));
+    }
+
+    @ParameterizedTest
+    @EnumSource(names = {"V2", "V3"})
+    void closingInsideChannelReadIsSafe(RingVersion version) throws Exception {
+        Inbox closer = new Inbox() {
+            @Override
+            public void channelRead(ChannelHandlerContext ctx, Object frame) throws Exception {
+                ctx.close();
+                await("the socket to go", () -> Namespace.packetSockets() == 0);
+                super.channelRead(ctx, frame);
+            }
+        };
+        PacketMmapChannel channel = bind(bootstrap(closer, version), veth.receiving());
+        tcpreplay(veth.a(), Frames.range(0, 10, 64));
+        channel.closeFuture().sync();
+
+        closer.expect(Frames.numbered(0));
+        assertThat(closer.frames).isEmpty();
+    }
+
+    @ParameterizedTest
+    @EnumSource(names = {"V2", "V3"})
+    void theLoopServesOtherChannelsDuringTheBindAndCloseOfALargeRing(RingVersion version) throws Exception {
+        AtomicInteger rounds = new AtomicInteger();
+        ChannelHandler echo = new Inbox() {
+            @Override
+            public void channelRead(ChannelHandlerContext ctx, Object frame) {
+                rounds.incrementAndGet();
+                ctx.writeAndFlush(frame);
+            }
+        };
+        Veth other = newVeth(1500);
+        bind(bootstrap(echo), other.receiving());
+        Frames.send(bind(bootstrap(echo), other.sending()), Frames.numbered(0));
+        Channel large = bootstrap(holder, version)
+                .option(RX_RING_BYTES, 256L << 20)
+                .register()
+                .sync()
+                .channel();
+
+        assertThat(roundsDuring(large, rounds, () -> large.bind(veth.receiving())))
+                .isGreaterThan(5);
+        tcpreplay(veth.a(), Frames.range(0, 1, 64));
+        FrameBuf frame = Await.take(held);
+        assertThat(roundsDuring(large, rounds, large::close)).isGreaterThan(5);
+        frame.release();
+    }
+
+    /** Both counts are taken on the loop, so an operation that blocked it would show none. */
+    private static int roundsDuring(Channel channel, AtomicInteger rounds, Callable<ChannelFuture> operation)
+            throws Exception {
+        CompletableFuture<Integer> during = new CompletableFuture<>();
+        onLoop(channel, () -> {
+            int before = rounds.get();
+            return operation.call().addListener(done -> during.complete(done.isSuccess() ? rounds.get() - before : -1));
+        });
+        return during.get();
+    }
+
+    @ParameterizedTest
+    @EnumSource(names = {"V2", "V3"})
+    void twoThousandCyclesLeaveNothingBehind(RingVersion version) throws Exception {
+        PacketMmapChannel sender = sender();
+        AtomicInteger received = new AtomicInteger();
+        Bootstrap bootstrap = bootstrap(
+                        new Inbox() {
+                            @Override
+                            public void channelRead(ChannelHandlerContext ctx, Object frame) {
+                                ((ByteBuf) frame).release();
+                                received.incrementAndGet();
+                            }
+                        },
+                        version)
+                .option(RX_RING_BYTES, 64L << 10)
+                .option(TX_RING_BYTES, 64L << 10);
+        bootstrap.bind(veth.receiving()).sync().channel().close().sync();
+        long descriptors = Probe.descriptors();
+        long reserved = reservedBytes();
+
+        for (int batch = 1; batch <= 20; batch++) {
+            List<ChannelFuture> binds = IntStream.range(0, 100)
+                    .mapToObj(i -> bootstrap.bind(veth.receiving()))
+                    .toList();
+            binds.forEach(ChannelFuture::syncUninterruptibly);
+            Frames.send(sender, Frames.numbered(batch));
+            int expected = 100 * batch;
+            await("a frame on each", () -> received.get() == expected);
+            binds.stream().map(bind -> bind.channel().close()).toList().forEach(ChannelFuture::syncUninterruptibly);
+        }
+
+        assertThat(Probe.descriptors()).isLessThanOrEqualTo(descriptors);
+        assertThat(Probe.ringMappings()).as("the sender's").hasSize(1);
+        assertThat(Namespace.packetSockets()).isEqualTo(1);
+        await(
+                "the threads to end",
+                () -> Thread.getAllStackTraces().keySet().stream()
+                        .noneMatch(thread -> thread.getName().startsWith("packetmmap-setup")));
+        await("the empty addresses to go", () -> {
+            System.gc();
+            return reservedBytes() <= reserved;
+        });
+    }
+
+    private static long reservedBytes() throws IOException {
+        return Probe.detachedWindows().stream()
+                .filter(each -> each.resident() == 0)
+                .mapToLong(Probe.Mapping::size)
+                .sum();
+    }
+}

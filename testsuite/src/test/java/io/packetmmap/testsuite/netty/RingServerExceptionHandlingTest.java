@@ -1,0 +1,21 @@
+package io.packetmmap.testsuite.netty;
+
+import io.netty.bootstrap.Bootstrap;
+import io.netty.bootstrap.ServerBootstrap;
+import io.netty.testsuite.transport.TestsuitePermutation;
+import io.netty.testsuite.transport.socket.SocketExceptionHandlingTest;
+import java.net.SocketAddress;
+import java.util.List;
+
+/** The server channel and a datagram client, on real rings. */
+class RingServerExceptionHandlingTest extends SocketExceptionHandlingTest {
+    @Override
+    protected List<TestsuitePermutation.BootstrapComboFactory<ServerBootstrap, Bootstrap>> newFactories() {
+        return Permutations.serverAndDatagramClient();
+    }
+
+    @Override
+    protected SocketAddress newSocketAddress() {
+        return Permutations.newStation();
+    }
+}

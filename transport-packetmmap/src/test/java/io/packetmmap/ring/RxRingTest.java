@@ -1,0 +1,155 @@
+package io.packetmmap.ring;
+
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
+import io.netty.buffer.ByteBufUtil;
+import io.packetmmap.link.FrameBuf;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
+import java.util.Collections;
+import java.util.List;
+import java.util.Queue;
+import java.util.Random;
+import net.jqwik.api.Arbitraries;
+import net.jqwik.api.Arbitrary;
+import net.jqwik.api.ForAll;
+import net.jqwik.api.Property;
+import net.jqwik.api.Provide;
+import org.junit.jupiter.api.Test;
+
+/** Random delivery, holding, writing, release and close, against a model. */
+class RxRingTest {
+    private record Kept(FrameBuf frame, ByteBuffer view, byte[] expected, int mark) {
+        void verify() {
+            assertThat(ByteBufUtil.getBytes(frame)).isEqualTo(expected);
+            assertThat(view).isEqualTo(ByteBuffer.wrap(expected));
+            assertThat(frame.interfaceIndex()).as("the header is kept too").isEqualTo(mark);
+        }
+    }
+
+    private final Queue<byte[]> inRing = new ArrayDeque<>();
+    private final List<Kept> kept = new ArrayList<>();
+    private Random random;
+    private SimulatedKernel kernel;
+    private RxRing ring;
+
+    @Property(seed = "20", tries = 150)
+    void everyFrameComesOnceAndKeptBytesNeverChange(@ForAll long seed, @ForAll("layouts") FrameLayout layout)
+            throws IOException {
+        random = new Random(seed);
+        inRing.clear();
+        kernel = new SimulatedKernel(layout, Steps.shape(random), layout.hasBlocks());
+        ring = Steps.rxRing(kernel);
+        int keepOneIn = 1 << random.nextInt(6);
+
+        for (int step = 0; step < 300; step++) {
+            switch (random.nextInt(6)) {
+                case 0, 1 -> arrive(random.nextInt(ring.slots() + 2));
+                case 2 -> turn(1 + random.nextInt(40), keepOneIn);
+                case 3 -> releaseSome();
+                case 4 -> writeToOne();
+                default -> catchUpAndCheckTheRoom(keepOneIn);
+            }
+            assertThat(ring.heldFrames()).isEqualTo(kept.size());
+            assertThat(kernel.windows).hasSizeLessThanOrEqualTo(1 + RxRing.MAX_DETACHED);
+            assertThat(residentPages()).isLessThanOrEqualTo(3 * kept.size());
+        }
+
+        ring.disown();
+        ring.dispose();
+        while (!kept.isEmpty()) {
+            releaseSome();
+        }
+        assertThat(residentPages()).isZero();
+    }
+
+    @Provide
+    Arbitrary<FrameLayout> layouts() {
+        return Arbitraries.of(FrameLayout.V1, FrameLayout.V2, FrameLayout.V3);
+    }
+
+    private int residentPages() {
+        return kernel.windows.stream()
+                .mapToInt(window -> window.resident.cardinality())
+                .sum();
+    }
+
+    private int arrive(int count) {
+        int accepted = 0;
+        for (int i = 0; i < count; i++) {
+            byte[] frame = Steps.bytes(random, 14, 180);
+            int tci = kernel.layout.tci() != FrameLayout.ABSENT && random.nextBoolean() ? random.nextInt(0x10000) : -1;
+            if (kernel.receive(frame, tci)) {
+                accepted++;
+                inRing.add(
+                        tci < 0
+                                ? frame
+                                : ByteBuffer.allocate(frame.length + 4)
+                                        .put(frame, 0, 12)
+                                        .putInt(0x8100_0000 | tci)
+                                        .put(frame, 12, frame.length - 12)
+                                        .array());
+            }
+        }
+        return accepted;
+    }
+
+    private void turn(int budget, int keepOneIn) throws IOException {
+        for (FrameBuf next; budget-- > 0 && (next = ring.next()) != null; ring.settle()) {
+            FrameBuf frame = next;
+            Kept each = new Kept(frame, frame.nioBuffer(), inRing.remove(), frame.interfaceIndex());
+            each.verify();
+            if (random.nextInt(keepOneIn) == 0) {
+                kept.add(each);
+            } else {
+                Steps.onEitherThread(random, frame::release);
+            }
+        }
+        ring.endTurn();
+    }
+
+    /** Whatever is held, a reader that keeps up leaves the kernel seven eighths of the ring. */
+    private void catchUpAndCheckTheRoom(int keepOneIn) throws IOException {
+        kernel.retireBlock();
+        while (!inRing.isEmpty()) {
+            assertThat(ring.hasFrames()).isTrue();
+            turn(40, keepOneIn);
+        }
+        assertThat(ring.next()).isNull();
+        for (int slot = 0; slot < ring.slots() - ring.slots() / 8; slot++) {
+            assertThat(arrive(1)).isOne();
+            kernel.retireBlock();
+        }
+    }
+
+    private void releaseSome() {
+        Collections.shuffle(kept, random);
+        for (int left = random.nextInt(kept.size() + 1); left > 0; left--) {
+            Kept each = kept.remove(kept.size() - 1);
+            each.verify();
+            Steps.onEitherThread(random, each.frame::release);
+        }
+    }
+
+    private void writeToOne() {
+        if (!kept.isEmpty()) {
+            Kept each = kept.get(random.nextInt(kept.size()));
+            int index = random.nextInt(each.expected.length);
+            each.expected[index]++;
+            Steps.onEitherThread(random, () -> each.frame.setByte(index, each.expected[index]));
+        }
+    }
+
+    @Test
+    void aHeaderThatAStaleViewHasOverwrittenIsAnErrorAndNoCrash() {
+        kernel = new SimulatedKernel(FrameLayout.V2, new RingShape(1024, 2, 304), false);
+        ring = Steps.rxRing(kernel);
+        kernel.receive(new byte[20], -1);
+        FrameLayout.setInt(kernel.memory().chunk(0), FrameLayout.V2.snapLength(), Integer.MAX_VALUE);
+
+        assertThatThrownBy(ring::next).isInstanceOf(IOException.class).hasMessageContaining("corrupt");
+    }
+}
