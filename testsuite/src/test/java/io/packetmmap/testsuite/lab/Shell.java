@@ -29,6 +29,7 @@ public final class Shell {
     public static List<String> java(Class<?> main, List<String> flags, String... arguments) {
         List<String> command = new ArrayList<>(
                 List.of(System.getProperty("java.home") + "/bin/java", "--enable-native-access=ALL-UNNAMED"));
+        command.add("-Dio.netty.machineId=02:00:00:00:00:01");
         command.addAll(flags);
         command.addAll(List.of("-cp", System.getProperty("java.class.path"), main.getName()));
         command.addAll(List.of(arguments));

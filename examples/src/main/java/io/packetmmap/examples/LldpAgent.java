@@ -1,0 +1,100 @@
+package io.packetmmap.examples;
+
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.SimpleChannelInboundHandler;
+import io.netty.util.concurrent.Future;
+import io.packetmmap.codec.LldpDecoder;
+import io.packetmmap.codec.LldpId;
+import io.packetmmap.codec.LldpPacket;
+import io.packetmmap.link.MacAddress;
+import io.packetmmap.link.Printable;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.Objects;
+import java.util.concurrent.TimeUnit;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
+
+/** Announces one port, and reports its neighbours as they come, change and go. It goes behind an {@link LldpDecoder}. */
+final class LldpAgent extends SimpleChannelInboundHandler<LldpPacket> {
+    static final int INTERVAL_SECONDS = 30;
+
+    private static final int MAX_NEIGHBOURS = 256;
+
+    private record Neighbour(String description, Future<?> expiry) {}
+
+    private final MacAddress mac;
+    private final String port;
+    private final String systemName;
+    private final Consumer<String> report;
+    private final Map<List<LldpId>, Neighbour> neighbours = new HashMap<>();
+    private @Nullable Future<?> announcements;
+
+    LldpAgent(MacAddress mac, String port, String systemName, Consumer<String> report) {
+        this.mac = mac;
+        this.port = port;
+        this.systemName = systemName;
+        this.report = report;
+    }
+
+    @Override
+    public void channelActive(ChannelHandlerContext ctx) {
+        announcements = ctx.executor().scheduleAtFixedRate(() -> announce(ctx), 0, INTERVAL_SECONDS, TimeUnit.SECONDS);
+        ctx.fireChannelActive();
+    }
+
+    private void announce(ChannelHandlerContext ctx) {
+        ctx.writeAndFlush(announcement(4 * INTERVAL_SECONDS));
+    }
+
+    /** A time to live of 0 says goodbye. */
+    LldpPacket announcement(int timeToLiveSeconds) {
+        return LldpPacket.builder(LldpId.chassis(mac), LldpId.port(port), timeToLiveSeconds)
+                .systemName(systemName)
+                .build(mac);
+    }
+
+    @Override
+    protected void channelRead0(ChannelHandlerContext ctx, LldpPacket packet) {
+        List<LldpId> id = List.of(packet.chassisId(), packet.portId());
+        Neighbour known = neighbours.get(id);
+        if (packet.timeToLiveSeconds() == 0 || (known == null && neighbours.size() == MAX_NEIGHBOURS)) {
+            forget(id);
+            return;
+        }
+        String name = Printable.escape(Objects.requireNonNullElse(packet.systemName(), "(no name)"));
+        String description = name + ", chassis " + packet.chassisId() + ", port " + packet.portId();
+        neighbours.put(
+                id,
+                new Neighbour(
+                        description,
+                        ctx.executor().schedule(() -> forget(id), packet.timeToLiveSeconds(), TimeUnit.SECONDS)));
+        if (known == null) {
+            // So that a newcomer need not wait for the next round.
+            announce(ctx);
+        } else {
+            known.expiry.cancel(false);
+        }
+        if (known == null || !known.description.equals(description)) {
+            report.accept("neighbour " + description);
+        }
+    }
+
+    private void forget(List<LldpId> id) {
+        Neighbour gone = neighbours.remove(id);
+        if (gone != null) {
+            gone.expiry.cancel(false);
+            report.accept("gone " + gone.description);
+        }
+    }
+
+    @Override
+    public void channelInactive(ChannelHandlerContext ctx) {
+        if (announcements != null) {
+            announcements.cancel(false);
+        }
+        neighbours.values().forEach(neighbour -> neighbour.expiry.cancel(false));
+        ctx.fireChannelInactive();
+    }
+}

@@ -1,0 +1,41 @@
+package io.packetmmap.testsuite.bench;
+
+import java.util.ArrayList;
+import java.util.LinkedHashMap;
+import java.util.List;
+import java.util.Map;
+
+/** Runs the scenarios. Within each, the sides take turns round by round, so that noise hits them alike. */
+public final class Bench {
+    interface Scenario {
+        void run(Rig rig) throws Exception;
+    }
+
+    private Bench() {}
+
+    public static void main(String[] arguments) throws Exception {
+        Map<String, Scenario> all = new LinkedHashMap<>();
+        all.put("drain", Receiving::drain);
+        all.put("live", Receiving::live);
+        all.put("send", Sending::send);
+        all.put("rtt", Sending::roundTrips);
+        all.put("forward", Sending::forward);
+        all.put("garbage", Sending::garbage);
+        all.put("scale", Receiving::scale);
+
+        List<String> names = new ArrayList<>(List.of(arguments));
+        boolean brief = names.remove("--brief");
+        if (!all.keySet().containsAll(names)) {
+            System.err.println("Usage: testsuite/bench [--brief] [SCENARIO...], of " + all.keySet());
+            System.exit(2);
+        }
+        System.out.println("Java " + Runtime.version() + ", Linux " + System.getProperty("os.version") + ", "
+                + Runtime.getRuntime().availableProcessors() + " CPUs"
+                + (brief ? ". Too brief to measure anything." : ""));
+        for (String name : names.isEmpty() ? all.keySet() : names) {
+            try (Rig rig = new Rig(brief)) {
+                all.get(name).run(rig);
+            }
+        }
+    }
+}

@@ -1,0 +1,116 @@
+package io.packetmmap.testsuite.bench;
+
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import java.io.OutputStream;
+import java.io.PrintStream;
+import org.pcap4j.core.NotOpenException;
+import org.pcap4j.core.PcapHandle;
+import org.pcap4j.core.PcapNativeException;
+import org.pcap4j.core.RawPacketListener;
+
+/** pcap4j at its best: the raw listener, a large buffer, and no decoding. */
+final class Pcap4jWorker implements Side.Worker, RawPacketListener {
+    private final Job job;
+    private final PcapHandle in;
+    private final PcapHandle out;
+    private final byte[] frame;
+    private long wanted;
+    private long frames;
+    private long sum;
+    private long drops;
+
+    private Pcap4jWorker(Job job) throws Exception {
+        this.job = job;
+        Job.pin(job.cpu());
+        frame = job.frame();
+        in = open(job.link(), job.is("source") ? 1 << 20 : job.ringBytes());
+        out = job.is("forward") ? open(job.out(), 1 << 20) : job.is("echo") ? in : null;
+        in.setBlockingMode(job.spin() ? PcapHandle.BlockingMode.NONBLOCKING : PcapHandle.BlockingMode.BLOCKING);
+    }
+
+    public static void main(String[] arguments) throws Exception {
+        // Its logging library says on standard error that it has nowhere to log.
+        PrintStream errors = System.err;
+        System.setErr(new PrintStream(OutputStream.nullOutputStream(), false, UTF_8));
+        org.slf4j.LoggerFactory.getILoggerFactory();
+        System.setErr(errors);
+        Side.serve(Pcap4jWorker::new);
+    }
+
+    private PcapHandle open(String link, long bufferBytes) throws PcapNativeException {
+        return new PcapHandle.Builder(link)
+                .snaplen(1518)
+                .bufferSize((int) bufferBytes)
+                .immediateMode(job.version() != 3)
+                .timeoutMillis(job.version() == 3 ? 4 : 0)
+                .build();
+    }
+
+    @Override
+    public void gotPacket(byte[] received) {
+        int mark = received[Job.MARK_OFFSET] & 0xff;
+        if (mark == Job.END) {
+            wanted = frames;
+            return;
+        }
+        frames++;
+        sum += received.length + mark;
+        if (out != null) {
+            send(out, received);
+        }
+    }
+
+    private static void send(PcapHandle handle, byte[] bytes) {
+        try {
+            handle.sendPacket(bytes);
+        } catch (NotOpenException | PcapNativeException e) {
+            throw new IllegalStateException(e);
+        }
+    }
+
+    private void receiveUpTo(long count) throws Exception {
+        for (wanted = count; frames < wanted; ) {
+            in.dispatch((int) (wanted - frames), this);
+        }
+    }
+
+    @Override
+    public Outcome run(int count) throws Exception {
+        frames = 0;
+        sum = 0;
+        long[] trips = new long[job.is("ping") ? count : 0];
+        long allocated = Outcome.allocatedByThisThread();
+        long start = System.nanoTime();
+        if (job.is("source")) {
+            for (; frames < count; frames++) {
+                frame[Job.MARK_OFFSET] = (byte) (frames & 0x7f);
+                sum += frame.length + frame[Job.MARK_OFFSET];
+                send(in, frame);
+            }
+        } else if (job.is("ping")) {
+            for (int i = 0; i < count; i++) {
+                long sent = System.nanoTime();
+                frame[Job.MARK_OFFSET] = (byte) (i & 0x7f);
+                send(in, frame);
+                receiveUpTo(i + 1L);
+                trips[i] = System.nanoTime() - sent;
+            }
+        } else {
+            receiveUpTo(count);
+        }
+        long nanos = System.nanoTime() - start;
+        long garbage = Outcome.allocatedByThisThread() - allocated;
+        long before = drops;
+        drops = in.getStats().getNumPacketsDropped();
+        return Outcome.of(frames, sum, nanos, drops - before, garbage, trips);
+    }
+
+    @Override
+    public void close() {
+        in.close();
+        if (job.is("forward")) {
+            out.close();
+        }
+    }
+}

@@ -1,0 +1,152 @@
+package io.packetmmap.testsuite.bench;
+
+import io.packetmmap.testsuite.lab.Veth;
+import java.io.IOException;
+import java.util.HashMap;
+import java.util.List;
+import java.util.Map;
+import java.util.stream.Stream;
+
+/** The scenarios that write. */
+final class Sending {
+    private Sending() {}
+
+    private static List<Side> peers(Rig rig) throws IOException {
+        return rig.addAll(
+                Side.c("C ring", "ring"),
+                Side.c("C ring, linear", "linear"),
+                Side.c("C libpcap", "libpcap"),
+                Side.c("C mmsg", "mmsg"),
+                Side.pcap4j());
+    }
+
+    private static List<Side> join(List<Side> ours, List<Side> peers) {
+        return Stream.concat(ours.stream(), peers.stream()).toList();
+    }
+
+    static void send(Rig rig) throws Exception {
+        List<Side> sides =
+                join(rig.addAll(Side.ours("ours, copied", "copy"), Side.ours("ours, in place", "slot")), peers(rig));
+        int count = rig.frames(128_000);
+        for (int size : rig.sizes()) {
+            Table table = new Table("send, " + size + " bytes: ns a frame");
+            rig.rounds(5, 9, counts -> {
+                for (Side side : sides) {
+                    // One at a time: pcap4j's socket would capture what the others send.
+                    side.tell(rig.source(side, size).command());
+                    table.add(
+                            counts,
+                            side.name,
+                            rig.runSender(side, count, size, rig.veth.b()).nanosPerFrame());
+                    side.tell("close");
+                }
+            });
+            table.print();
+        }
+    }
+
+    static void roundTrips(Rig rig) throws Exception {
+        List<Side> pingers = join(rig.addAll(Side.ours("ours", "-")), peers(rig));
+        List<Side> echoes = join(rig.addAll(Side.ours("ours", "-")), peers(rig));
+        for (boolean spin : List.of(true, false)) {
+            int count = rig.frames(spin ? 20_000 : 4000);
+            for (int size : rig.sizes()) {
+                String name = "rtt " + (spin ? "spinning, " : "sleeping, ") + size + " bytes: ";
+                Table median = new Table(name + "median, us");
+                Table p99 = new Table(name + "99th percentile, us");
+                rig.rounds(3, 7, counts -> {
+                    for (int i = 0; i < pingers.size(); i++) {
+                        Side ping = pingers.get(i);
+                        Side echo = echoes.get(i);
+                        echo.tell(new Job(echo.kind, "echo", rig.veth.b(), "-", 2, Rig.DEFAULT_RING, size, spin, 1)
+                                .command());
+                        ping.tell(new Job(ping.kind, "ping", rig.veth.a(), "-", 2, Rig.DEFAULT_RING, size, spin, 0)
+                                .command());
+                        echo.start(count);
+                        Outcome outcome = ping.run(count).verified(ping.name, count, size);
+                        echo.finish().verified(echo.name, count, size);
+                        median.add(counts, ping.name, outcome.medianNanos() / 1e3);
+                        p99.add(counts, ping.name, outcome.p99Nanos() / 1e3);
+                        Rig.closeJobs(List.of(ping, echo));
+                    }
+                });
+                median.print();
+                p99.print();
+            }
+        }
+    }
+
+    /** Empties a full V2 ring onto a second link, one link for each side. */
+    static void forward(Rig rig) throws Exception {
+        List<Side> sides = join(
+                rig.addAll(Side.ours("ours", "-")),
+                rig.addAll(
+                        Side.c("C ring", "ring"),
+                        Side.c("C ring, linear", "linear"),
+                        Side.c("C libpcap", "libpcap"),
+                        Side.pcap4j()));
+        int count = rig.frames(100_000);
+        for (int size : rig.sizes()) {
+            Table table = new Table("forward, " + size + " bytes: ns a frame");
+            Map<Side, Veth> onward = new HashMap<>();
+            for (Side side : sides) {
+                onward.put(side, Veth.create(1500));
+                side.tell(new Job(
+                                side.kind,
+                                "forward",
+                                rig.veth.b(),
+                                onward.get(side).a(),
+                                2,
+                                Rig.ringFor(2, count, size),
+                                size,
+                                false,
+                                1)
+                        .command());
+            }
+            rig.rounds(5, 9, counts -> {
+                rig.fill(rig.veth, count, size);
+                for (Side side : sides) {
+                    table.add(
+                            counts,
+                            side.name,
+                            rig.runSender(side, count, size, onward.get(side).b())
+                                    .nanosPerFrame());
+                }
+            });
+            Rig.closeJobs(sides);
+            table.print();
+        }
+    }
+
+    static void garbage(Rig rig) throws Exception {
+        String off = "-Dio.netty.leakDetection.level=disabled";
+        List<Side> sides =
+                rig.addAll(Side.ours("ours", "copy", off), Side.ours("ours, in place", "slot", off), Side.pcap4j());
+        int count = rig.frames(256_000);
+        for (int size : rig.sizes()) {
+            Table table = new Table("garbage, " + size + " bytes: bytes a thousand frames");
+            rig.rounds(2, 3, counts -> {
+                for (Side side : sides) {
+                    side.tell(rig.source(side, size).command());
+                    table.add(
+                            counts,
+                            side.name + ", sending",
+                            1e3 * rig.runSender(side, count, size, rig.veth.b()).garbage() / count);
+                    side.tell("close");
+                    for (int version : side.kind.equals("slot") ? List.<Integer>of() : List.of(2, 3)) {
+                        side.tell(rig.sink(side, version, 64 << 20, size).command());
+                        side.start(count);
+                        rig.generate(count, size);
+                        Outcome outcome = rig.finish(side, size);
+                        table.add(
+                                counts,
+                                side.name + ", receiving on V" + version,
+                                1e3 * outcome.garbage() / outcome.frames());
+                        side.tell("close");
+                    }
+                }
+            });
+            table.print();
+        }
+    }
+}
