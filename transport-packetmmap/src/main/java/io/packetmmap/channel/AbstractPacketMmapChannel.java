@@ -37,7 +37,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
     private volatile @Nullable PacketAddress local;
 
     /** A read that was asked for before the bind. */
-    private boolean readOnceBound;
+    private volatile boolean readOnceBound;
 
     AbstractPacketMmapChannel(boolean hasDisconnect, @Nullable PacketSocket adopted) {
         super(null);
@@ -190,7 +190,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
         MacAddress mac = session == null || address.mac() != null ? null : session.link.mac();
         local = mac == null ? address : address.withMac(mac);
         if (readOnceBound) {
-            eventLoop().execute(this::doBeginRead);
+            Loops.execute(this, this::doBeginRead);
         }
     }
 
@@ -210,7 +210,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
         Session session = session();
         readOnceBound = session == null;
         if (session != null) {
-            session.setReadPending(true);
+            session.beginRead();
         }
     }
 
@@ -247,15 +247,12 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
     /** The channel is leaving its loop, or has begun to close. */
     void stopped() {}
 
+    /** Takes effect at once, on any thread, so that it cannot undo a later {@code read()}. */
     void autoReadCleared() {
-        if (isRegistered() && !eventLoop().inEventLoop()) {
-            eventLoop().execute(this::autoReadCleared);
-            return;
-        }
-        Session session = session();
         readOnceBound = false;
-        if (session != null && isRegistered()) {
-            session.setReadPending(false);
+        Session session = session();
+        if (session != null) {
+            session.cancelRead();
         }
     }
 
@@ -346,6 +343,13 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
         public void connect(SocketAddress remote, @Nullable SocketAddress localAddress, ChannelPromise promise) {
             if (promise.setUncancellable() && ensureOpen(promise)) {
                 doConnect(remote, localAddress, promise);
+            }
+        }
+
+        @Override
+        public void deregister(ChannelPromise promise) {
+            if (!lifecycle.deferDeregistration(promise)) {
+                super.deregister(promise);
             }
         }
 

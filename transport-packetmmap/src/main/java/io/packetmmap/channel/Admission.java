@@ -9,6 +9,7 @@ import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.PacketAddress;
 import io.packetmmap.link.PacketType;
 import io.packetmmap.sys.Linux;
+import java.util.List;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
@@ -28,9 +29,9 @@ record Admission(Condition inKernel, Predicate<FrameBuf> inJava) {
     private static final Admission SIMPLY_TAGGED = new Admission(
             Conditions.SIMPLY_TAGGED,
             frame -> (frame.vlanTpid() == 0 || frame.vlanTpid() == EtherType.VLAN)
-                    && !EtherType.isVlanTag(frame.protocol()));
+                    && !EtherType.isVlanTag(frame.etherType()));
 
-    static Admission of(SocketPlan plan, @Nullable PacketAddress peer) {
+    static Admission of(SocketPlan plan, @Nullable PacketAddress peer, List<MacAddress> extraAddresses) {
         PacketAddress own = plan.address;
         Admission all = switch (plan.direction) {
             case IN -> OUTGOING.negate();
@@ -43,13 +44,13 @@ record Admission(Condition inKernel, Predicate<FrameBuf> inJava) {
         if (own.vlanId() != PacketAddress.NO_VLAN) {
             all = all.and(vlan(own.vlanId()));
         }
-        if (own.mac() != null) {
-            all = all.and(destination(own.mac()));
-        } else if (plan.datagrams) {
-            all = all.and(FOR_OTHERS.negate());
+        if (own.mac() != null || plan.datagrams) {
+            Admission forUs = own.mac() == null ? FOR_OTHERS.negate() : destination(own.mac());
+            all = all.and(extraAddresses.stream().map(Admission::destination).reduce(forUs, Admission::or));
         }
         if (plan.datagrams) {
-            all = all.and(SIMPLY_TAGGED);
+            // V1 would show a tagged frame as untagged.
+            all = all.and(plan.version == RingVersion.V1 ? SIMPLY_TAGGED.and(vlan(0)) : SIMPLY_TAGGED);
         }
         return peer == null ? all : all.and(from(peer, own));
     }
@@ -67,9 +68,9 @@ record Admission(Condition inKernel, Predicate<FrameBuf> inJava) {
     private static Admission etherType(int type) {
         return new Admission(Conditions.etherType(type), frame -> {
             boolean tagInPlace =
-                    EtherType.isVlanTag(frame.protocol()) && frame.linkType().equals(LinkType.ETHERNET);
+                    EtherType.isVlanTag(frame.etherType()) && frame.linkType().equals(LinkType.ETHERNET);
             int behindTags = frame.packetType() == PacketType.OUTGOING ? 16 : 20;
-            return frame.protocol() == type
+            return frame.etherType() == type
                     || frame.vlanTpid() == type
                     || (tagInPlace && frame.capacity() >= behindTags + 2 && frame.getUnsignedShort(behindTags) == type);
         });
@@ -94,6 +95,10 @@ record Admission(Condition inKernel, Predicate<FrameBuf> inJava) {
 
     private Admission and(Admission other) {
         return new Admission(inKernel.and(other.inKernel), inJava.and(other.inJava));
+    }
+
+    private Admission or(Admission other) {
+        return new Admission(inKernel.or(other.inKernel), inJava.or(other.inJava));
     }
 
     private Admission negate() {

@@ -23,6 +23,8 @@ import io.packetmmap.sys.PacketSocket;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.util.HashSet;
+import java.util.List;
+import java.util.Objects;
 import java.util.Set;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.function.Predicate;
@@ -53,7 +55,9 @@ final class Endpoint {
     /** Orders changes of the filter. Compiling may be slow, so it does not hold the socket's lock. */
     private final Object filterLock = new Object();
 
-    private PacketFilter filter = PacketFilter.all();
+    /** Null until the socket is started. */
+    private @Nullable PacketFilter filter;
+
     private @Nullable PacketAddress peer;
 
     // Guarded by this.
@@ -99,14 +103,14 @@ final class Endpoint {
 
     void connect(@Nullable PacketAddress to) throws IOException {
         synchronized (filterLock) {
-            setFilter(filter, to, () -> {});
+            setFilter(Objects.requireNonNull(filter), to, () -> {});
         }
     }
 
     private void setFilter(PacketFilter newFilter, @Nullable PacketAddress newPeer, Step beforeAttaching)
             throws IOException {
         synchronized (filterLock) {
-            Admission admission = Admission.of(plan, newPeer);
+            Admission admission = Admission.of(plan, newPeer, extraAddresses());
             Filter source = Filter.Access.open(newFilter);
             byte[] code = source instanceof Condition condition
                     ? Assembler.compile(
@@ -180,8 +184,24 @@ final class Endpoint {
         }
     }
 
+    void setMembership(Membership membership, boolean member) throws IOException {
+        synchronized (filterLock) {
+            changeMembership(membership, member);
+            if (membership.type() == Linux.PACKET_MR_UNICAST && filter != null) {
+                setFilter(filter, peer, () -> {});
+            }
+        }
+    }
+
+    private synchronized List<MacAddress> extraAddresses() {
+        return memberships.stream()
+                .filter(each -> each.type() == Linux.PACKET_MR_UNICAST)
+                .map(each -> Objects.requireNonNull(each.mac()))
+                .toList();
+    }
+
     /** The kernel counts how often a socket has joined, so it is told of changes only. */
-    synchronized void setMembership(Membership membership, boolean member) throws IOException {
+    private synchronized void changeMembership(Membership membership, boolean member) throws IOException {
         if (closed || memberships.contains(membership) == member) {
             return;
         }

@@ -3,6 +3,7 @@ package io.packetmmap.channel;
 import static io.packetmmap.channel.PacketMmapChannelOption.BLOCK_TIMEOUT_MILLIS;
 import static io.packetmmap.channel.PacketMmapChannelOption.COPY_FRAMES;
 import static io.packetmmap.channel.PacketMmapChannelOption.FANOUT;
+import static io.packetmmap.channel.PacketMmapChannelOption.FILTER;
 import static io.packetmmap.channel.PacketMmapChannelOption.FLOW_HASH;
 import static io.packetmmap.channel.PacketMmapChannelOption.TIMESTAMP_SOURCE;
 import static io.packetmmap.channel.PacketMmapChannelOption.TX_TIMESTAMPS;
@@ -12,6 +13,7 @@ import io.netty.buffer.ByteBufAllocator;
 import io.netty.channel.ChannelOption;
 import io.packetmmap.filter.bpf.Assembler;
 import io.packetmmap.filter.bpf.Condition;
+import io.packetmmap.filter.bpf.Filter;
 import io.packetmmap.link.PacketAddress;
 import io.packetmmap.link.TimestampSource;
 import io.packetmmap.ring.FrameLayout;
@@ -80,6 +82,10 @@ final class EndpointOpener {
     }
 
     private Endpoint build(ByteBufAllocator allocator, boolean adopted) throws IOException {
+        // Finds a bad expression early, and does the slow part of compiling it while no lock is held.
+        if (Filter.Access.open(config.get(FILTER)) instanceof Condition condition) {
+            Assembler.compile(condition, plan.linkType, plan.link.name(), plan.snapLength);
+        }
         setOptions();
         setTimestamps();
         RingShape rxShape = plan.rx == null ? null : plan.rx.shapeFor(plan.version);

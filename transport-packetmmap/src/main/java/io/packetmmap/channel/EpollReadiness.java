@@ -29,6 +29,8 @@ final class EpollReadiness implements Readiness, EpollIoHandle {
     private boolean write;
     private boolean muted;
     private boolean cancelled;
+
+    /** A socket that epoll watches pays for a wake-up on each frame that it sends, so it is added only when needed. */
     private int submitted;
 
     EpollReadiness(IoEventLoop loop, FileDescriptor fd, Listener listener) {
@@ -36,7 +38,7 @@ final class EpollReadiness implements Readiness, EpollIoHandle {
         this.listener = listener;
         registration = Readiness.registerNow(loop, this);
         try {
-            registration.submit(INTERESTS[0]);
+            submit(listener.wantsErrors());
         } catch (RuntimeException e) {
             registration.cancel();
             throw e;

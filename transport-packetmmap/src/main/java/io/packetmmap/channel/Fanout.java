@@ -74,13 +74,13 @@ public final class Fanout {
      * Shares by what a program returns, modulo the number of channels. For a received frame the program's offset 0 is
      * the network header.
      *
-     * @param program from {@link PacketFilter#parse} or {@code PacketFilter.ebpf}
+     * @param program from {@link PacketFilter#listing} or {@code PacketFilter.ebpf}
      */
     public static Fanout program(PacketFilter program) {
         Filter source = Filter.Access.open(program);
         if (!(source instanceof Program || source instanceof Filter.Ebpf)) {
             throw new IllegalArgumentException(
-                    program + " answers only yes or no. A fanout program comes from PacketFilter.parse() or ebpf()");
+                    program + " answers only yes or no. A fanout program comes from PacketFilter.listing() or ebpf()");
         }
         int mode = source instanceof Program ? Linux.PACKET_FANOUT_CBPF : Linux.PACKET_FANOUT_EBPF;
         return new Fanout(mode, 0, FanoutGroups.UNIQUE_ID, source);

@@ -20,7 +20,7 @@ final class FrameReader {
     /** A server reads for its children, whatever it has been asked itself. */
     private final boolean readsAlways;
 
-    private boolean readPending;
+    private volatile boolean readPending;
     private boolean inTurn;
 
     FrameReader(AbstractPacketMmapChannel channel, Session session, Endpoint endpoint, RxRing ring) {
@@ -37,11 +37,16 @@ final class FrameReader {
         return readPending;
     }
 
-    void setReadPending(boolean pending) {
-        readPending = pending || readsAlways;
+    void beginRead() {
+        readPending = true;
         if (!inTurn) {
             awaitFrames();
         }
+    }
+
+    /** For any thread. */
+    void cancelRead() {
+        readPending = false;
     }
 
     /** Reads a bounded number of frames, and returns it. */
@@ -58,7 +63,9 @@ final class FrameReader {
             if (session.isRunning()) {
                 ring.endTurn();
                 drops.afterTurn();
-                readPending |= config.isAutoRead();
+                if (!readPending && config.isAutoRead()) {
+                    readPending = true;
+                }
                 awaitFrames();
             }
             return frames;
@@ -77,7 +84,8 @@ final class FrameReader {
                 Predicate<FrameBuf> filter = endpoint.readerFilter;
                 if (filter == null || filter.test(frame)) {
                     frames++;
-                    deliver(frame);
+                    count(frame);
+                    channel.deliver(frame);
                 } else {
                     frame.release();
                 }
@@ -91,13 +99,14 @@ final class FrameReader {
         return frames;
     }
 
-    private void deliver(FrameBuf frame) {
-        readPending = readsAlways;
+    private void count(FrameBuf frame) {
+        if (readPending && !readsAlways) {
+            readPending = false;
+        }
         Endpoint.count(endpoint.received, 1);
         if (frame.isTruncated()) {
             Endpoint.count(endpoint.truncated, 1);
         }
-        channel.deliver(frame);
     }
 
     /** No edge will come for frames that are there already. */

@@ -149,7 +149,7 @@ final class FrameWriter implements ChannelOutboundBuffer.MessageProcessor {
             hasSent = true;
             expired = 0;
             backoff.progressed();
-            long missing = result < 0 ? 0 : ring.reapedBytes() - result;
+            long missing = result < 0 ? bytesOverTheMtu(out, taken) : ring.reapedBytes() - result;
             complete(out, taken, missing > 0 ? findSkipped(out, taken, missing) : null);
         }
         if (staged == 0 || !session.isRunning()) {
@@ -173,14 +173,7 @@ final class FrameWriter implements ChannelOutboundBuffer.MessageProcessor {
      * the last; and the longest, if the MTU shrank since it was read.
      */
     private BitSet findSkipped(ChannelOutboundBuffer out, int taken, long missingBytes) throws Exception {
-        List<Integer> lengths = new ArrayList<>();
-        out.forEachFlushedMessage(message -> {
-            if (!OutboundFrame.isNothing(message)) {
-                frame.describe(message);
-                lengths.add(frame.paddedLength());
-            }
-            return lengths.size() < taken;
-        });
+        List<Integer> lengths = lengthsOf(out, taken);
         BitSet skipped = new BitSet();
         if (frame.mayBeRefused() && lengths.get(taken - 1) == missingBytes) {
             skipped.set(taken - 1);
@@ -198,6 +191,28 @@ final class FrameWriter implements ChannelOutboundBuffer.MessageProcessor {
             missing -= lengths.get(longestAndLatestFirst.get(i));
         }
         return skipped;
+    }
+
+    /** An error takes the place of the byte count, so then only the MTU can tell. */
+    private long bytesOverTheMtu(ChannelOutboundBuffer out, int taken) throws Exception {
+        int shrunkBy = endpoint.plan.vnetSize == 0 ? stagedMtu - link.askMtu() : 0;
+        return shrunkBy <= 0
+                ? 0
+                : lengthsOf(out, taken).stream()
+                        .mapToLong(length -> length > frame.maxLength() ? length : 0)
+                        .sum();
+    }
+
+    private List<Integer> lengthsOf(ChannelOutboundBuffer out, int count) throws Exception {
+        List<Integer> lengths = new ArrayList<>();
+        out.forEachFlushedMessage(message -> {
+            if (!OutboundFrame.isNothing(message)) {
+                frame.describe(message);
+                lengths.add(frame.paddedLength());
+            }
+            return lengths.size() < count;
+        });
+        return lengths;
     }
 
     /** Completes all that the kernel took, even if a listener closes the channel: those frames have left. */

@@ -43,7 +43,7 @@ final class InboundDatagram {
 
     private static PacketAddress address(FrameBuf frame, PacketAddress own, @Nullable MacAddress mac) {
         PacketAddress address =
-                PacketAddress.of(own.interfaceName(), frame.protocol() == 0 ? EtherType.ALL : frame.protocol());
+                PacketAddress.of(own.interfaceName(), frame.etherType() == 0 ? EtherType.ALL : frame.etherType());
         if (mac != null) {
             address = address.withMac(mac);
         }

@@ -2,19 +2,21 @@ package io.packetmmap.channel;
 
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelPromise;
-import io.netty.channel.EventLoop;
+import io.netty.channel.DefaultChannelPromise;
 import io.netty.util.concurrent.DefaultThreadFactory;
+import io.netty.util.concurrent.ImmediateEventExecutor;
 import io.packetmmap.link.PacketAddress;
 import io.packetmmap.sys.PacketSocket;
 import io.packetmmap.sys.RouteSocket;
 import java.io.IOException;
 import java.nio.channels.ClosedChannelException;
+import java.util.ArrayDeque;
+import java.util.Queue;
 import java.util.concurrent.Callable;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
 import java.util.concurrent.Executor;
 import java.util.concurrent.LinkedBlockingQueue;
-import java.util.concurrent.RejectedExecutionException;
 import java.util.concurrent.ThreadPoolExecutor;
 import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
@@ -42,6 +44,8 @@ final class Lifecycle implements Readiness.Listener {
     private final CompletableFuture<Void> unwatched = new CompletableFuture<>();
     private @Nullable CompletableFuture<?> released;
     private @Nullable Runnable finishClose;
+    private boolean closesInSteps;
+    private final Queue<ChannelPromise> deregistrations = new ArrayDeque<>();
 
     Lifecycle(AbstractPacketMmapChannel channel, @Nullable PacketSocket adopted) {
         this.channel = channel;
@@ -98,6 +102,17 @@ final class Lifecycle implements Readiness.Listener {
             session.stop();
         }
         dropAnchor();
+        for (ChannelPromise waiting; (waiting = deregistrations.poll()) != null; ) {
+            ChannelPromise promise = waiting;
+            if (!Loops.execute(channel, promise::trySuccess)) {
+                promise.trySuccess();
+            }
+        }
+    }
+
+    /** A close ends with a deregistration of its own. One ahead of that would cost the pipeline its channelInactive. */
+    boolean deferDeregistration(ChannelPromise promise) {
+        return closesInSteps && channel.isRegistered() && deregistrations.add(promise);
     }
 
     private void dropAnchor() {
@@ -111,7 +126,8 @@ final class Lifecycle implements Readiness.Listener {
     void bind(PacketAddress address, ChannelPromise promise) {
         PacketSocket given = adopted;
         adopted = null;
-        ChannelPromise pending = channel.newPromise();
+        // Its listeners must run even if the loop has ended.
+        ChannelPromise pending = new DefaultChannelPromise(channel, ImmediateEventExecutor.INSTANCE);
         pending.addListener(done -> {
             if (!done.isSuccess()) {
                 promise.tryFailure(done.cause());
@@ -122,22 +138,31 @@ final class Lifecycle implements Readiness.Listener {
         CompletableFuture<Endpoint> opened =
                 CompletableFuture.supplyAsync(() -> call(() -> channel.open(address, given)), BLOCKING);
         opening = opened;
-        opened.whenComplete((endpoint, failure) -> onLoop(() -> {
-            if (released != null) {
-                return;
+        opened.whenComplete((endpoint, failure) -> {
+            if (!Loops.execute(channel, () -> finishBind(opened, address, promise, pending))
+                    && !channel.isRegistered()) {
+                // The channel has left its loop, and that has ended since.
+                channel.unsafe().closeForcibly();
             }
-            opening = null;
-            binding = null;
-            try {
-                install(opened.join());
-            } catch (IOException | RuntimeException e) {
-                bindFailed(e instanceof CompletionException && e.getCause() != null ? e.getCause() : e, pending);
-                return;
-            }
-            channel.finishBind(address, promise);
-            pending.setSuccess();
-            resume(session);
-        }));
+        });
+    }
+
+    private void finishBind(
+            CompletableFuture<Endpoint> opened, PacketAddress address, ChannelPromise promise, ChannelPromise pending) {
+        if (released != null) {
+            return;
+        }
+        opening = null;
+        binding = null;
+        try {
+            install(opened.join());
+        } catch (IOException | RuntimeException e) {
+            bindFailed(e instanceof CompletionException && e.getCause() != null ? e.getCause() : e, pending);
+            return;
+        }
+        channel.finishBind(address, promise);
+        pending.setSuccess();
+        resume(session);
     }
 
     private void install(Endpoint endpoint) throws IOException {
@@ -164,7 +189,7 @@ final class Lifecycle implements Readiness.Listener {
     /** Catches up with the link and with waiting writes, after the events of the bind or the registration. */
     private void resume(@Nullable Session resumed) {
         if (resumed != null) {
-            onLoop(() -> {
+            Loops.execute(channel, () -> {
                 onReadable();
                 resumed.link.refresh(true);
                 resumed.updateInterest();
@@ -173,23 +198,6 @@ final class Lifecycle implements Readiness.Listener {
                     channel.flushNow();
                 }
             });
-        }
-    }
-
-    /** Runs a task on the channel's loop, which may change before then. A loop that has ended has closed the channel. */
-    private boolean onLoop(Runnable task) {
-        EventLoop loop = channel.eventLoop();
-        try {
-            loop.execute(() -> {
-                if (loop.equals(channel.eventLoop())) {
-                    task.run();
-                } else {
-                    onLoop(task);
-                }
-            });
-            return true;
-        } catch (RejectedExecutionException ended) {
-            return false;
         }
     }
 
@@ -223,9 +231,10 @@ final class Lifecycle implements Readiness.Listener {
             binding.tryFailure(new ClosedChannelException());
         }
         return finish -> {
+            closesInSteps = true;
             finishClose = finish;
             done.whenComplete((result, failure) -> {
-                if (!onLoop(this::finishClose)) {
+                if (!Loops.execute(channel, this::finishClose)) {
                     finishClose();
                 }
             });
@@ -292,7 +301,7 @@ final class Lifecycle implements Readiness.Listener {
             }
             finishClose();
         };
-        if (!onLoop(awaitClose)) {
+        if (!Loops.execute(channel, awaitClose)) {
             awaitClose.run();
         }
     }

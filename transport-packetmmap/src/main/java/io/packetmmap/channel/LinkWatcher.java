@@ -49,14 +49,19 @@ final class LinkWatcher {
         long now = System.nanoTime();
         if (now - askedAt >= FRESH_NANOS) {
             askedAt = now;
-            int current = query.mtu();
-            if (current < 0 && query.select(index)) {
-                current = query.mtu();
-            }
-            mtu = current < 0 ? mtu : current;
+            askMtu();
             upWhenAsked = query.isUp();
         }
         return up && upWhenAsked;
+    }
+
+    int askMtu() {
+        int current = query.mtu();
+        if (current < 0 && query.select(index)) {
+            current = query.mtu();
+        }
+        mtu = current < 0 ? mtu : current;
+        return mtu;
     }
 
     /** Returns whether {@link Session#resumeWriting} will be called when sending can go on. */

@@ -123,7 +123,7 @@ final class OutboundFrame {
                     "a frame of " + length + " bytes is too short: the least on " + link.name() + " is " + least);
         }
         length = paddedLength();
-        int most = link.mtu() + linkHeader;
+        int most = maxLength();
         if (length > most && !isSegmented()) {
             most += isTagged(payload) ? TAG : 0;
             if (length > most) {
@@ -135,6 +135,11 @@ final class OutboundFrame {
             throw new IOException("a frame of " + length + " bytes is too long: the most in a TX slot is "
                     + ring.maxFrameLength() + ". Slots are sized at bind, by the MTU or by TX_RING_GEOMETRY");
         }
+    }
+
+    /** Returns the length of the longest untagged frame. */
+    int maxLength() {
+        return link.mtu() + linkHeader;
     }
 
     int paddedLength() {

@@ -140,6 +140,9 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
             if (peer.mac() == null && plan.link.mac() != null) {
                 throw new IOException("cannot connect to " + peer + ": it needs a MAC address");
             }
+            if (peer.vlanId() != PacketAddress.NO_VLAN && plan.version == RingVersion.V1) {
+                throw new IOException("cannot connect to " + peer + ": RING_VERSION V1 drops the VLAN tag");
+            }
             session.endpoint.connect(peer);
             remote = peer;
         } catch (IOException e) {

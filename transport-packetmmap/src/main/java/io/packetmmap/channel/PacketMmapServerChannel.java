@@ -38,13 +38,14 @@ import org.jspecify.annotations.Nullable;
 public final class PacketMmapServerChannel extends AbstractPacketMmapChannel implements ServerChannel {
     private final Map<Long, PeerChannel> children = new ConcurrentHashMap<>();
     private final AtomicLong refused = new AtomicLong();
-    private final AtomicLong overflowed = new AtomicLong();
+    private final AtomicLong undelivered = new AtomicLong();
+
+    private volatile boolean acceptPending;
 
     // The event loop's.
     private final List<PeerChannel> withNewFrames = new ArrayList<>();
     private final Queue<PeerChannel> backlog = new ArrayDeque<>();
     private @Nullable Future<?> sweep;
-    private boolean acceptPending;
     private boolean accepted;
     private long turnStart;
     private int maxChildren;
@@ -71,9 +72,14 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
         return refused.get();
     }
 
-    /** Returns the frames dropped because their child's queue was full. */
-    public long overflowedFrames() {
-        return overflowed.get();
+    /** Returns the frames dropped because their child's queue was full, or because it closed before it read them. */
+    public long undeliveredFrames() {
+        return undelivered.get();
+    }
+
+    /** For any thread. */
+    void countUndelivered() {
+        undelivered.incrementAndGet();
     }
 
     @Override
@@ -92,7 +98,7 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
     protected void doBeginRead() {
         acceptPending = true;
         if (!backlog.isEmpty()) {
-            eventLoop().execute(() -> {
+            Loops.execute(this, () -> {
                 acceptBacklog();
                 readComplete();
             });
@@ -102,9 +108,7 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
 
     @Override
     void autoReadCleared() {
-        if (isRegistered()) {
-            eventLoop().execute(() -> acceptPending = false);
-        }
+        acceptPending = false;
     }
 
     @Override
@@ -127,7 +131,7 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
         }
         child.lastHeard = turnStart;
         if (!child.offer(frame)) {
-            Endpoint.count(overflowed, 1);
+            countUndelivered();
             frame.release();
         }
         if (!child.hasNewFrames) {

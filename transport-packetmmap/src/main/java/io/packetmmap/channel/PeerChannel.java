@@ -33,6 +33,7 @@ final class PeerChannel extends AbstractChannel {
     long lastHeard;
     boolean hasNewFrames;
 
+    private final PacketMmapServerChannel server;
     private final PacketAddress local;
     private final PacketAddress remote;
     private final Consumer<PeerChannel> onClose;
@@ -49,6 +50,7 @@ final class PeerChannel extends AbstractChannel {
     };
     private volatile boolean open = true;
     private volatile boolean readPending;
+    private volatile boolean hasLoop;
 
     /** Whether the parent has given up on this child. */
     private volatile boolean expired;
@@ -60,6 +62,7 @@ final class PeerChannel extends AbstractChannel {
             int queueFrames,
             Consumer<PeerChannel> onClose) {
         super(parent);
+        server = parent;
         this.local = local;
         this.remote = remote;
         this.onClose = onClose;
@@ -116,7 +119,7 @@ final class PeerChannel extends AbstractChannel {
         expired = true;
         onClose.accept(this);
         discardInbound();
-        if (isRegistered() && !eventLoop().isShutdown()) {
+        if (hasLoop && !eventLoop().isShutdown()) {
             close();
         } else {
             // If it is on its way to a loop, the registration fails, or doRegister closes it.
@@ -126,6 +129,7 @@ final class PeerChannel extends AbstractChannel {
 
     private void discardInbound() {
         for (ByteBuf payload; (payload = inbound.poll()) != null; ) {
+            server.countUndelivered();
             payload.release();
         }
     }
@@ -136,6 +140,7 @@ final class PeerChannel extends AbstractChannel {
         if (eventLoop() instanceof SingleThreadEventExecutor loop) {
             loop.addShutdownHook(shutdownHook);
         }
+        hasLoop = true;
         promise.setSuccess();
         if (expired) {
             close();

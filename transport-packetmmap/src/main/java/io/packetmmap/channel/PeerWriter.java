@@ -14,7 +14,6 @@ import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Queue;
-import java.util.concurrent.RejectedExecutionException;
 import java.util.concurrent.atomic.AtomicBoolean;
 import org.jspecify.annotations.Nullable;
 
@@ -68,14 +67,13 @@ final class PeerWriter {
     }
 
     private void handOver(List<Write> batch) {
-        if (parent.eventLoop().inEventLoop()) {
+        Runnable send = () -> {
             batch.forEach(write -> parent.unsafe().write(write.datagram, write.promise));
             parent.unsafe().flush();
-            return;
-        }
-        try {
-            parent.eventLoop().execute(() -> handOver(batch));
-        } catch (RejectedExecutionException parentHasEnded) {
+        };
+        if (parent.eventLoop().inEventLoop()) {
+            send.run();
+        } else if (!Loops.execute(parent, send)) {
             for (Write write : batch) {
                 write.datagram.release();
                 write.promise.setFailure(new ClosedChannelException());
@@ -85,13 +83,9 @@ final class PeerWriter {
 
     /** For any thread. */
     private void scheduleCompletion() {
-        if (completionScheduled.compareAndSet(false, true)) {
-            try {
-                child.eventLoop().execute(this::complete);
-            } catch (RejectedExecutionException childLoopHasEnded) {
-                // No other thread is left to release the buffers.
-                complete();
-            }
+        // If the child's loop has ended, no other thread is left to release the buffers.
+        if (completionScheduled.compareAndSet(false, true) && !Loops.execute(child, this::complete)) {
+            complete();
         }
     }
 

@@ -22,6 +22,11 @@ interface Readiness {
 
         default void onError() {}
 
+        /** Returns whether errors matter even while there is no other interest. */
+        default boolean wantsErrors() {
+            return false;
+        }
+
         /** The event loop is shutting down. */
         void onShutdown();
 
@@ -31,7 +36,6 @@ interface Readiness {
         }
     }
 
-    /** Errors are always reported. */
     void setInterest(boolean read, boolean write);
 
     /** Has {@link Listener#onReadable} called again, after the loop's other channels and tasks have had their turn. */

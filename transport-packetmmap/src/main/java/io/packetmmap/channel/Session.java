@@ -9,6 +9,7 @@ import java.io.IOException;
 import java.util.List;
 import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
 import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
@@ -24,6 +25,8 @@ final class Session implements Readiness.Listener {
     private final @Nullable FrameReader reader;
     private final @Nullable FrameWriter writer;
     private final @Nullable ErrorQueue timestamps;
+
+    private boolean moreTimestampsDue;
 
     /** Null while the channel is on no loop. */
     private @Nullable Readiness readiness;
@@ -70,9 +73,21 @@ final class Session implements Readiness.Listener {
         return readiness != null;
     }
 
-    void setReadPending(boolean pending) {
+    void beginRead() {
         if (reader != null) {
-            reader.setReadPending(pending);
+            reader.beginRead();
+        }
+    }
+
+    /** For any thread. */
+    void cancelRead() {
+        if (reader != null) {
+            reader.cancelRead();
+            if (channel.eventLoop().inEventLoop()) {
+                updateInterest();
+            } else {
+                Loops.execute(channel, this::updateInterest);
+            }
         }
     }
 
@@ -130,21 +145,41 @@ final class Session implements Readiness.Listener {
     }
 
     @Override
+    public boolean wantsErrors() {
+        return timestamps != null || endpoint.adopted;
+    }
+
+    @Override
     public void onError() {
         try {
             // Reading the error clears it. It can only say that the link went down.
             if (endpoint.socket.getInt("SO_ERROR", Linux.SOL_SOCKET, Linux.SO_ERROR) != 0 && endpoint.adopted) {
                 link.refresh(true);
             }
-            while (timestamps != null && isRunning() && timestamps.next()) {
+            for (int count = 1; timestamps != null && isRunning() && timestamps.next(); count++) {
                 boolean hardware = timestamps.timestamp(true) != 0;
                 TimestampSource source = hardware ? TimestampSource.HARDWARE : TimestampSource.SOFTWARE;
                 channel.pipeline()
                         .fireUserEventTriggered(
                                 new TxTimestampEvent(timestamps.timestamp(hardware), source, timestamps.frame()));
+                // A handler that sends on each event refills the queue. A timer lets other I/O come first.
+                if (count == FrameReader.DEFAULT_FRAMES_PER_TURN) {
+                    if (!moreTimestampsDue) {
+                        moreTimestampsDue = true;
+                        channel.eventLoop().schedule(this::readMoreTimestamps, 0, TimeUnit.NANOSECONDS);
+                    }
+                    break;
+                }
             }
         } catch (IOException | RuntimeException e) {
             channel.fail(e);
+        }
+    }
+
+    private void readMoreTimestamps() {
+        moreTimestampsDue = false;
+        if (isRunning() && channel.eventLoop().inEventLoop()) {
+            onError();
         }
     }
 

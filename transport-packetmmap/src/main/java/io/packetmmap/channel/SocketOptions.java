@@ -1,6 +1,7 @@
 package io.packetmmap.channel;
 
 import io.netty.channel.unix.RawUnixChannelOption;
+import io.packetmmap.sys.Linux;
 import io.packetmmap.sys.PacketSocket;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -23,6 +24,11 @@ final class SocketOptions {
     }
 
     static Object get(PacketSocket socket, OptionSpec spec) throws IOException {
+        // The kernel would write past the buffer for the first, and reset its count of drops for the second.
+        if ((spec.level() == Linux.SOL_SOCKET && spec.kernelName() == Linux.SO_GET_FILTER)
+                || (spec.level() == Linux.SOL_PACKET && spec.kernelName() == Linux.PACKET_STATISTICS)) {
+            throw new IOException("the channel owns it. Use the option FILTER, or statistics()");
+        }
         if (spec.option() instanceof RawUnixChannelOption raw) {
             return socket.get(spec.name(), spec.level(), spec.kernelName(), raw.length());
         }

@@ -133,6 +133,9 @@ final class SocketPlan {
                 "DIRECTION " + direction + " needs KEEP_VLAN_TAG: the other hook sees no outgoing frames");
         refuse(!keepsTags && address.vlanId() != PacketAddress.NO_VLAN, "binding to a VLAN needs KEEP_VLAN_TAG");
         refuse(version != RingVersion.V3 && config.get(FLOW_HASH), "FLOW_HASH needs RING_VERSION V3");
+        refuse(
+                version == RingVersion.V1 && address.vlanId() != PacketAddress.NO_VLAN,
+                "RING_VERSION V1 drops the VLAN tag: use V2");
         refuse(rx == null && config.isSet(FANOUT), "FANOUT needs an RX ring");
         refuse(
                 address.mac() != null && address.mac().isMulticast(),

@@ -55,7 +55,7 @@ public final class PacketFilter {
      *
      * @throws IllegalArgumentException if the text is not such a program
      */
-    public static PacketFilter parse(String listing) {
+    public static PacketFilter listing(String listing) {
         return new PacketFilter(DecimalListing.parse(listing), "classic BPF");
     }
 

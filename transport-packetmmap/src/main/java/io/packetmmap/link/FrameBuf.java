@@ -9,8 +9,8 @@ import org.jspecify.annotations.Nullable;
  * One frame as it was on the wire, from its link header on, and what the kernel or a capture file knows about it.
  *
  * <p>It is an ordinary {@link ByteBuf}: one thread uses it at a time, and whoever consumes it releases it, on any
- * thread and however late. The metadata describes the frame as it arrived, does not follow changes to the bytes, and
- * may be read until the release. Slices and copies are plain buffers without it.
+ * thread and however late. The metadata describes the frame as it arrived, and may be read until the release. Only the
+ * VLAN tag of an outgoing frame is read from the bytes. Slices and copies are plain buffers without it.
  *
  * <p>Make one with {@link #builder()}. Do not extend this class: it may gain methods.
  */
@@ -50,7 +50,7 @@ public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
     public abstract PacketType packetType();
 
     /** Returns the EtherType that the kernel found behind the outer VLAN tag, or 0 if unknown. */
-    public abstract int protocol();
+    public abstract int etherType();
 
     /** Returns the index at which the kernel takes the network layer to begin, or 0 if unknown. */
     public abstract int networkOffset();
@@ -88,7 +88,7 @@ public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
                 .interfaceIndex(interfaceIndex())
                 .linkType(linkType())
                 .packetType(packetType())
-                .protocol(protocol())
+                .etherType(etherType())
                 .checksumState(checksumState())
                 .flowHash(flowHash())
                 .offload(offload());
@@ -120,7 +120,7 @@ public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
         LinkType linkType = LinkType.ETHERNET;
         int hardwareType;
         PacketType packetType = PacketType.UNKNOWN;
-        int protocol;
+        int etherType;
         int networkOffset;
         ChecksumState checksumState = ChecksumState.UNKNOWN;
         boolean tcpAggregate;
@@ -163,8 +163,8 @@ public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
         }
 
         /** Sets the EtherType. If left at 0, an Ethernet frame gives its own. */
-        public Builder protocol(int etherType) {
-            protocol = Ranges.check("protocol", etherType, 0, 0xffff);
+        public Builder etherType(int etherType) {
+            this.etherType = Ranges.check("etherType", etherType, 0, 0xffff);
             return this;
         }
 

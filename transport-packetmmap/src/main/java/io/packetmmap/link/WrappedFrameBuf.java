@@ -18,7 +18,7 @@ final class WrappedFrameBuf extends DelegatingFrameBuf {
     private final @Nullable Offload offload;
     private final int wireLength;
     private final boolean truncated;
-    private final int protocol;
+    private final int etherType;
     private final @Nullable MacAddress source;
     private final int vlanTpid;
     private final int vlanTci;
@@ -44,11 +44,11 @@ final class WrappedFrameBuf extends DelegatingFrameBuf {
         source = ethernet ? MacAddress.get(this, 6) : null;
         vlanTpid = tagged ? getUnsignedShort(12) : 0;
         vlanTci = tagged ? getUnsignedShort(14) : 0;
-        if (ethernet && metadata.protocol == 0) {
+        if (ethernet && metadata.etherType == 0) {
             int typeOrLength = getUnsignedShort(tagged ? 16 : 12);
-            protocol = typeOrLength < 0x600 ? EtherType.LLC : typeOrLength;
+            etherType = typeOrLength < 0x600 ? EtherType.LLC : typeOrLength;
         } else {
-            protocol = metadata.protocol;
+            etherType = metadata.etherType;
         }
     }
 
@@ -88,8 +88,8 @@ final class WrappedFrameBuf extends DelegatingFrameBuf {
     }
 
     @Override
-    public int protocol() {
-        return protocol;
+    public int etherType() {
+        return etherType;
     }
 
     @Override

@@ -20,13 +20,15 @@ import org.jspecify.annotations.Nullable;
 abstract class DirectFrameBuf extends FrameBuf {
     private static final ByteBuffer NOWHERE = ByteBuffer.allocateDirect(0);
 
-    ByteBuffer memory = NOWHERE;
-    int offset;
-    int capacity;
-    private long address;
+    /** Read it once in each operation. */
+    Place place = new Place(NOWHERE, 0);
 
-    /** A cursor over {@link #memory}, kept so that a bulk copy makes no garbage. */
-    private @Nullable ByteBuffer view;
+    int capacity;
+
+    /** A cursor over {@link #viewed}, kept so that a bulk copy makes no garbage. */
+    private ByteBuffer view = NOWHERE;
+
+    private ByteBuffer viewed = NOWHERE;
 
     DirectFrameBuf() {
         super(Integer.MAX_VALUE);
@@ -38,39 +40,30 @@ abstract class DirectFrameBuf extends FrameBuf {
     /** Makes it safe for the calling thread to write to the memory with no lock. */
     abstract void beforeRawAccess();
 
-    @SuppressWarnings("ReferenceEquality") // Storing a reference costs a GC barrier, and it is mostly the same one.
-    final void setMemory(ByteBuffer memory, long address) {
-        if (this.memory != memory) {
-            this.memory = memory;
-            this.address = address;
-            view = null;
-        }
-    }
-
-    final long rawAddress() {
-        return address + offset;
-    }
-
+    @SuppressWarnings("ReferenceEquality")
     private ByteBuffer view(int index, int length) {
-        ByteBuffer cursor = view;
-        if (cursor == null) {
-            view = cursor = memory.duplicate();
+        Place at = place;
+        if (viewed != at.memory) {
+            viewed = at.memory;
+            view = viewed.duplicate();
         }
-        return cursor.clear().limit(offset + index + length).position(offset + index);
+        return view.clear().limit(at.offset + index + length).position(at.offset + index);
     }
 
     private void put(int index, int width, long value) {
         Object lock = writeLock();
         if (lock == null) {
-            store(offset + index, width, value);
+            store(index, width, value);
         } else {
             synchronized (lock) {
-                store(offset + index, width, value);
+                store(index, width, value);
             }
         }
     }
 
-    private void store(int at, int width, long value) {
+    private void store(int index, int width, long value) {
+        ByteBuffer memory = place.memory;
+        int at = place.offset + index;
         switch (width) {
             case Byte.BYTES -> memory.put(at, (byte) value);
             case Short.BYTES -> memory.putShort(at, (short) value);
@@ -92,9 +85,9 @@ abstract class DirectFrameBuf extends FrameBuf {
 
     private void store(int index, Object source, int from, int length) {
         if (source instanceof byte[] array) {
-            memory.put(offset + index, array, from, length);
+            place.memory.put(place.offset + index, array, from, length);
         } else if (source instanceof ByteBuffer buffer) {
-            memory.put(offset + index, buffer, from, length);
+            place.memory.put(place.offset + index, buffer, from, length);
         } else {
             ((ByteBuf) source).getBytes(from, view(index, length));
         }
@@ -102,12 +95,14 @@ abstract class DirectFrameBuf extends FrameBuf {
 
     @Override
     protected final byte _getByte(int index) {
-        return memory.get(offset + index);
+        Place at = place;
+        return at.memory.get(at.offset + index);
     }
 
     @Override
     protected final short _getShort(int index) {
-        return memory.getShort(offset + index);
+        Place at = place;
+        return at.memory.getShort(at.offset + index);
     }
 
     @Override
@@ -127,7 +122,8 @@ abstract class DirectFrameBuf extends FrameBuf {
 
     @Override
     protected final int _getInt(int index) {
-        return memory.getInt(offset + index);
+        Place at = place;
+        return at.memory.getInt(at.offset + index);
     }
 
     @Override
@@ -137,7 +133,8 @@ abstract class DirectFrameBuf extends FrameBuf {
 
     @Override
     protected final long _getLong(int index) {
-        return memory.getLong(offset + index);
+        Place at = place;
+        return at.memory.getLong(at.offset + index);
     }
 
     @Override
@@ -197,7 +194,7 @@ abstract class DirectFrameBuf extends FrameBuf {
         if (dst instanceof DirectFrameBuf) {
             dst.setBytes(dstIndex, this, index, length);
         } else {
-            dst.setBytes(dstIndex, memory.slice(offset + index, length));
+            dst.setBytes(dstIndex, place.slice(index, length));
         }
         return this;
     }
@@ -205,14 +202,16 @@ abstract class DirectFrameBuf extends FrameBuf {
     @Override
     public final ByteBuf getBytes(int index, byte[] dst, int dstIndex, int length) {
         checkDstIndex(index, length, dstIndex, dst.length);
-        memory.get(offset + index, dst, dstIndex, length);
+        Place at = place;
+        at.memory.get(at.offset + index, dst, dstIndex, length);
         return this;
     }
 
     @Override
     public final ByteBuf getBytes(int index, ByteBuffer dst) {
         checkIndex(index, dst.remaining());
-        dst.put(dst.position(), memory, offset + index, dst.remaining()).position(dst.limit());
+        Place at = place;
+        dst.put(dst.position(), at.memory, at.offset + index, dst.remaining()).position(dst.limit());
         return this;
     }
 
@@ -228,13 +227,13 @@ abstract class DirectFrameBuf extends FrameBuf {
     @Override
     public final int getBytes(int index, GatheringByteChannel out, int length) throws IOException {
         checkIndex(index, length);
-        return out.write(memory.slice(offset + index, length));
+        return out.write(place.slice(index, length));
     }
 
     @Override
     public final int getBytes(int index, FileChannel out, long position, int length) throws IOException {
         checkIndex(index, length);
-        return out.write(memory.slice(offset + index, length), position);
+        return out.write(place.slice(index, length), position);
     }
 
     @Override
@@ -299,7 +298,7 @@ abstract class DirectFrameBuf extends FrameBuf {
     public final ByteBuffer nioBuffer(int index, int length) {
         checkIndex(index, length);
         beforeRawAccess();
-        return memory.slice(offset + index, length);
+        return place.slice(index, length);
     }
 
     @Override
@@ -318,7 +317,7 @@ abstract class DirectFrameBuf extends FrameBuf {
     public final long memoryAddress() {
         ensureAccessible();
         beforeRawAccess();
-        return rawAddress();
+        return place.address();
     }
 
     @Override

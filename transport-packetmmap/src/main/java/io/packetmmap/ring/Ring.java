@@ -53,8 +53,9 @@ public abstract class Ring<B extends RingBuf> {
         owner = null;
     }
 
+    @SuppressWarnings("ReferenceEquality")
     final boolean isOwner() {
-        return Thread.currentThread().equals(owner);
+        return Thread.currentThread() == owner;
     }
 
     /** Lets go of the kernel's memory. Buffers that are still out keep their bytes. Call it with no owner. */

@@ -6,7 +6,9 @@ import io.netty.util.ResourceLeakDetector;
 import io.netty.util.ResourceLeakDetectorFactory;
 import io.netty.util.ResourceLeakTracker;
 import io.packetmmap.link.FrameBuf;
+import java.lang.invoke.VarHandle;
 import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
 import org.jspecify.annotations.Nullable;
 
 /** A reusable buffer that starts out in a ring's slot, and moves to private memory when it cannot stay there. */
@@ -18,14 +20,16 @@ abstract class RingBuf extends DirectFrameBuf {
     final Lease lease = new Lease();
     private final Ring<?> ring;
 
-    /** How many bytes before {@link #offset} belong to the buffer too, and move with it. */
+    /** How many bytes before its first belong to the buffer too, and move with it. */
     int front;
 
     /** How far the capacity can grow without moving. */
     int room;
 
-    private @Nullable PrivateMemory privateMemory;
+    private final Place inRing = place;
     private @Nullable ResourceLeakTracker<FrameBuf> leak;
+
+    /** Whether other buffers point at this one. */
     private boolean derived;
 
     RingBuf(Ring<?> ring) {
@@ -39,11 +43,14 @@ abstract class RingBuf extends DirectFrameBuf {
     }
 
     /** Brings the buffer to life over a part of the ring. */
-    final void reset(ByteBuffer chunk, long chunkAddress, int offset, int capacity, int maxCapacity) {
-        setMemory(chunk, chunkAddress);
-        this.offset = offset;
+    @SuppressWarnings("ReferenceEquality") // Storing a reference costs a GC barrier, and it is mostly the same one.
+    final void reset(ByteBuffer chunk, long chunkAddress, int offset, int capacity) {
+        if (inRing.memory != chunk) {
+            inRing.memory = chunk;
+            inRing.memoryAddress = chunkAddress;
+        }
+        inRing.offset = offset;
         this.capacity = capacity;
-        maxCapacity(maxCapacity);
         clear();
         markReaderIndex();
         markWriterIndex();
@@ -62,14 +69,16 @@ abstract class RingBuf extends DirectFrameBuf {
             leak.close(this);
             leak = null;
         }
-        if (privateMemory != null) {
-            privateMemory.recycle();
-            privateMemory = null;
+        if (isPrivate()) {
+            PrivateMemory memory = (PrivateMemory) place;
+            place = inRing;
+            memory.recycle();
         }
     }
 
+    @SuppressWarnings("ReferenceEquality")
     final boolean isPrivate() {
-        return privateMemory != null;
+        return place != inRing;
     }
 
     /** A slice checks the bounds that it was made with, so one that outlives its buffer must never come back to life. */
@@ -83,19 +92,21 @@ abstract class RingBuf extends DirectFrameBuf {
             throw new OutOfMemoryError("cannot allocate a buffer of " + newRoom + " bytes");
         }
         PrivateMemory target = PrivateMemory.take(front + newRoom);
-        target.buffer.put(0, memory, offset - front, front + capacity);
-        if (privateMemory != null) {
-            privateMemory.recycle();
-        }
-        privateMemory = target;
-        setMemory(target.buffer, target.address);
-        offset = front;
+        Place old = place;
+        target.memory.put(0, old.memory, old.offset - front, front + capacity);
+        target.offset = front;
         room = newRoom;
+        VarHandle.releaseFence();
+        place = target;
+        if (old instanceof PrivateMemory outgrown) {
+            outgrown.recycle();
+        }
     }
 
+    /** The owner needs it only if a reader of a duplicate could move the buffer meanwhile. */
     @Override
     final @Nullable Object writeLock() {
-        return ring.isOwner() || isPrivate() ? null : ring;
+        return (ring.isOwner() && !derived) || isPrivate() ? null : ring;
     }
 
     /**
@@ -104,7 +115,7 @@ abstract class RingBuf extends DirectFrameBuf {
      */
     @Override
     final void beforeRawAccess() {
-        if (writeLock() != null) {
+        if (!ring.isOwner() && !isPrivate()) {
             synchronized (ring) {
                 ensureAccessible();
                 Window window = lease.window;
@@ -161,6 +172,14 @@ abstract class RingBuf extends DirectFrameBuf {
     public final ByteBuf asReadOnly() {
         derived = true;
         return super.asReadOnly();
+    }
+
+    /** A composite buffer calls this on each component, and then keeps its bounds as a slice does. */
+    @Override
+    @SuppressWarnings("deprecation")
+    public final ByteBuf order(ByteOrder endianness) {
+        derived = true;
+        return super.order(endianness);
     }
 
     @Override

@@ -41,11 +41,11 @@ final class RxFrame extends RingBuf {
         layout = ring.layout;
     }
 
-    void wrap(ByteBuffer chunk, long chunkAddress, int header, int mac, int length, int status) {
-        reset(chunk, chunkAddress, header + mac, length, Integer.MAX_VALUE);
+    void wrap(ByteBuffer chunk, long chunkAddress, int header, int mac, int length, int wireLength, int status) {
+        reset(chunk, chunkAddress, header + mac, length);
         front = mac;
         room = length;
-        wireLength = FrameLayout.getInt(chunk, header + layout.length());
+        this.wireLength = wireLength;
         this.status = status;
     }
 
@@ -53,41 +53,41 @@ final class RxFrame extends RingBuf {
     void fetchWhole(RxRing.Overflow overflow, int vnetSize, int snapLength) {
         int length = Math.max(capacity, Math.min(wireLength, snapLength));
         moveOut(length);
-        capacity = Math.max(capacity, overflow.receive(rawAddress() - vnetSize, length + vnetSize) - vnetSize);
+        capacity = Math.max(capacity, overflow.receive(place.address() - vnetSize, length + vnetSize) - vnetSize);
     }
 
     /** Moves the addresses four bytes down, and writes the tag that the kernel took out. */
     void restoreTag(int vnetSize) {
         if (capacity >= MAC_PAIR) {
             int tag = tag();
-            memory.put(offset - vnetSize - TAG, memory, offset - vnetSize, vnetSize + MAC_PAIR);
+            int start = place.offset - vnetSize;
+            place.memory.put(start - TAG, place.memory, start, vnetSize + MAC_PAIR);
             prepend(TAG);
-            memory.putInt(offset + MAC_PAIR, tag);
+            _setInt(MAC_PAIR, tag);
         }
     }
 
     /** Writes the SLL2 header that capture files have in place of the link's own. */
     void prependCookedHeader() {
-        int protocol = protocol();
+        int protocol = etherType();
         if (vlanTpid() != 0) {
-            memory.putShort(offset - TAG, (short) vlanTci()).putShort(offset - 2, (short) protocol);
-            protocol = vlanTpid();
             prepend(TAG);
+            _setInt(0, (vlanTci() << 16) | protocol);
+            protocol = vlanTpid();
         }
-        int address = socketAddress();
-        int addressLength = Math.min(Long.BYTES, memory.get(address + FrameLayout.SLL_HALEN) & 0xff);
+        int addressLength = Math.min(Long.BYTES, addressByte(FrameLayout.SLL_HALEN));
         long usedBytes = addressLength == 0 ? 0 : -1L << (Long.SIZE - 8 * addressLength);
         prepend(COOKED_HEADER);
-        memory.putInt(offset, protocol << 16)
-                .putInt(offset + 4, interfaceIndex())
-                .putShort(offset + 8, (short) hardwareType())
-                .put(offset + 10, memory.get(address + FrameLayout.SLL_PKTTYPE))
-                .put(offset + 11, (byte) addressLength)
-                .putLong(offset + 12, memory.getLong(address + FrameLayout.SLL_ADDR) & usedBytes);
+        _setInt(0, protocol << 16);
+        _setInt(4, interfaceIndex());
+        _setShort(8, hardwareType());
+        _setByte(10, addressByte(FrameLayout.SLL_PKTTYPE));
+        _setByte(11, addressLength);
+        _setLong(12, _getLong(inAddress(FrameLayout.SLL_ADDR)) & usedBytes);
     }
 
     private void prepend(int bytes) {
-        offset -= bytes;
+        place.offset -= bytes;
         front -= bytes;
         capacity += bytes;
         room += bytes;
@@ -101,9 +101,21 @@ final class RxFrame extends RingBuf {
         writerIndex(capacity);
     }
 
+    /** With the only reference nobody can race for the count, so the usual case needs no atomic operation. */
+    @Override
+    public boolean release() {
+        if (refCnt() != 1 || !ring.isDelivering(this)) {
+            return super.release();
+        }
+        setRefCnt(0);
+        finish();
+        ring.releasePromptly();
+        return true;
+    }
+
     @Override
     protected void deallocate() {
-        ring.release(this);
+        ring.releaseLate(this);
     }
 
     @Override
@@ -111,21 +123,28 @@ final class RxFrame extends RingBuf {
         ring.countCopy();
     }
 
-    private int header() {
+    /** Returns the index of a field of the header, which is below 0. */
+    private int inHeader(int field) {
         ensureAccessible();
-        return offset - front;
+        return field - front;
     }
 
-    private int socketAddress() {
-        return header() + layout.size();
+    private int inAddress(int field) {
+        return inHeader(layout.size() + field);
     }
 
-    private int shortAt(int at) {
-        return FrameLayout.getShort(memory, at);
+    private int addressByte(int field) {
+        return _getByte(inAddress(field)) & 0xff;
     }
 
-    private int intAt(int at) {
-        return FrameLayout.getInt(memory, at);
+    private int shortAt(int index) {
+        Place at = place;
+        return FrameLayout.getShort(at.memory, at.offset + index);
+    }
+
+    private int intAt(int index) {
+        Place at = place;
+        return FrameLayout.getInt(at.memory, at.offset + index);
     }
 
     private boolean has(int flag) {
@@ -134,8 +153,8 @@ final class RxFrame extends RingBuf {
 
     @Override
     public long timestampNanos() {
-        long seconds = Integer.toUnsignedLong(intAt(header() + layout.seconds()));
-        long fraction = intAt(header() + layout.fraction());
+        long seconds = Integer.toUnsignedLong(intAt(inHeader(layout.seconds())));
+        long fraction = intAt(inHeader(layout.fraction()));
         return seconds * 1_000_000_000L + (layout.version() == FrameLayout.V1.version() ? fraction * 1000 : fraction);
     }
 
@@ -159,7 +178,7 @@ final class RxFrame extends RingBuf {
 
     @Override
     public int interfaceIndex() {
-        return intAt(socketAddress() + FrameLayout.SLL_IFINDEX);
+        return intAt(inAddress(FrameLayout.SLL_IFINDEX));
     }
 
     @Override
@@ -169,12 +188,12 @@ final class RxFrame extends RingBuf {
 
     @Override
     public int hardwareType() {
-        return shortAt(socketAddress() + FrameLayout.SLL_HATYPE);
+        return shortAt(inAddress(FrameLayout.SLL_HATYPE));
     }
 
     @Override
     public PacketType packetType() {
-        return switch (memory.get(socketAddress() + FrameLayout.SLL_PKTTYPE)) {
+        return switch (addressByte(FrameLayout.SLL_PKTTYPE)) {
             case Linux.PACKET_HOST -> PacketType.HOST;
             case Linux.PACKET_BROADCAST -> PacketType.BROADCAST;
             case Linux.PACKET_MULTICAST -> PacketType.MULTICAST;
@@ -185,32 +204,31 @@ final class RxFrame extends RingBuf {
     }
 
     @Override
-    public int protocol() {
-        return memory.getChar(socketAddress() + FrameLayout.SLL_PROTOCOL);
+    public int etherType() {
+        return _getShort(inAddress(FrameLayout.SLL_PROTOCOL)) & 0xffff;
     }
 
     @Override
     public int networkOffset() {
-        return shortAt(header() + layout.net()) - front;
+        return shortAt(inHeader(layout.net())) - front;
     }
 
     @Override
     public @Nullable MacAddress source() {
-        int address = socketAddress();
-        boolean isMac = memory.get(address + FrameLayout.SLL_HALEN) == MacAddress.LENGTH;
-        return isMac ? MacAddress.of(memory.getLong(address + FrameLayout.SLL_ADDR) >>> 16) : null;
+        boolean isMac = addressByte(FrameLayout.SLL_HALEN) == MacAddress.LENGTH;
+        return isMac ? MacAddress.of(_getLong(inAddress(FrameLayout.SLL_ADDR)) >>> 16) : null;
     }
 
     /** Returns the outer tag's four bytes, or 0. A frame that another packet socket sends still has them in place. */
     private int tag() {
-        int header = header();
         if (has(Linux.TP_STATUS_VLAN_VALID)) {
-            return (shortAt(header + layout.tpid()) << 16) | shortAt(header + layout.tci());
+            return (shortAt(inHeader(layout.tpid())) << 16) | shortAt(inHeader(layout.tci()));
         }
-        boolean inPlace = linkType().equals(LinkType.ETHERNET)
+        boolean inPlace = packetType() == PacketType.OUTGOING
+                && linkType().equals(LinkType.ETHERNET)
                 && capacity >= MAC_PAIR + TAG
-                && EtherType.isVlanTag(memory.getChar(offset + MAC_PAIR));
-        return inPlace ? memory.getInt(offset + MAC_PAIR) : 0;
+                && EtherType.isVlanTag(getUnsignedShort(MAC_PAIR));
+        return inPlace ? getInt(MAC_PAIR) : 0;
     }
 
     @Override
@@ -238,7 +256,7 @@ final class RxFrame extends RingBuf {
 
     @Override
     public int flowHash() {
-        return layout.hasBlocks() ? intAt(header() + FrameLayout.V3_RXHASH) : 0;
+        return layout.hasBlocks() ? intAt(inHeader(FrameLayout.V3_RXHASH)) : 0;
     }
 
     @Override
@@ -246,10 +264,10 @@ final class RxFrame extends RingBuf {
         if (!ring.settings.offloads()) {
             return null;
         }
-        int restored = shortAt(header() + layout.mac()) - front;
-        int vnet = offset - FrameLayout.VNET_SIZE;
-        boolean checksum = (memory.get(vnet + FrameLayout.VNET_FLAGS) & Linux.VIRTIO_NET_HDR_F_NEEDS_CSUM) != 0;
-        int segmentType = memory.get(vnet + FrameLayout.VNET_GSO_TYPE) & 0xff;
+        int restored = shortAt(inHeader(layout.mac())) - front;
+        int vnet = -FrameLayout.VNET_SIZE;
+        boolean checksum = (_getByte(vnet + FrameLayout.VNET_FLAGS) & Linux.VIRTIO_NET_HDR_F_NEEDS_CSUM) != 0;
+        int segmentType = _getByte(vnet + FrameLayout.VNET_GSO_TYPE) & 0xff;
         if (!checksum && segmentType == 0) {
             return null;
         }

@@ -12,6 +12,7 @@ import io.packetmmap.sys.Linux;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayDeque;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
@@ -51,6 +52,8 @@ public final class RxRing extends Ring<RxFrame> {
     private final boolean blocks;
     private final boolean cooked;
     private final int slotStatus;
+    private final int slotSize;
+    private final int snapLength;
     private final AtomicLong copied = new AtomicLong();
 
     // The owner's.
@@ -59,14 +62,18 @@ public final class RxRing extends Ring<RxFrame> {
     private long chunkAddress;
     private RxFrame frame;
     private boolean frameIsOut;
-    private boolean frameIsCopy;
+    private int slotFlags;
+    private int slotEnd;
+    private boolean alwaysPrepare;
     private int frameStart;
+
+    /** The bytes of the ring that the current frame points to: 0 if it is a copy. */
     private int frameLength;
+
     private int header;
     private int framesLeft;
     private boolean slotHasHolds;
     private boolean copying;
-    private boolean tracingLeaks = RingBuf.leaksAreTraced();
     private int flagsSeen;
     private long stopAt = NEVER;
     private long copyUntil;
@@ -77,6 +84,7 @@ public final class RxRing extends Ring<RxFrame> {
     private final int[] holds;
 
     private final Cursor scratch;
+    private final List<RxFrame> heldThisTurn = new ArrayList<>();
     private final ArrayDeque<RingMemory> spareWindows = new ArrayDeque<>();
     private int detachedWindows;
     private long heldFrames;
@@ -94,7 +102,9 @@ public final class RxRing extends Ring<RxFrame> {
         blocks = layout.hasBlocks();
         cooked = settings.linkType().equals(LinkType.LINUX_SLL2);
         slotStatus = blocks ? FrameLayout.BLOCK_STATUS : layout.status();
-        copying = settings.copyAll();
+        slotSize = this.shape.frameSize();
+        snapLength = settings.snapLength();
+        setCopying(settings.copyAll());
         holds = new int[slots];
         reader = new Cursor(this.shape);
         scratch = new Cursor(this.shape);
@@ -115,26 +125,27 @@ public final class RxRing extends Ring<RxFrame> {
         }
         ByteBuffer chunk = this.chunk;
         int header = this.header;
-        int status = getInt(chunk, header + layout.status());
-        int mac = getShort(chunk, header + layout.mac());
-        int length = getInt(chunk, header + layout.snapLength());
-        // Only a write through a stale NIO view can break this, but a buffer's address is trusted without checks.
-        if (length < 0 || (long) header - reader.offset + mac + length > shape.frameSize() || header < reader.offset) {
-            throw new IOException("the RX ring is corrupt: something wrote through the view of a released frame");
-        }
+        // One read for each field: a wider one can span two cache lines, whose misses then come one after the other.
+        int status = blocks ? getInt(chunk, header + FrameLayout.V3.status()) : slotFlags;
         if (blocks) {
             this.header = header + getInt(chunk, header + FrameLayout.V3_NEXT_OFFSET);
         }
+        int length = getInt(chunk, header + layout.snapLength());
+        int wireLength = getInt(chunk, header + layout.length());
+        int mac = getShort(chunk, header + layout.mac());
+        // Only a write through a stale NIO view can break this, but a buffer's address is trusted without checks.
+        if (length < 0 || length > slotEnd - header - mac) {
+            throw new IOException("the RX ring is corrupt: something wrote through the view of a released frame");
+        }
         RxFrame frame = this.frame;
-        frame.wrap(chunk, chunkAddress, header, mac, length, status);
+        frame.wrap(chunk, chunkAddress, header, mac, length, wireLength, status);
         frameIsOut = true;
-        frameIsCopy = false;
         frameStart = header;
         frameLength = mac + length;
-        if ((status & (Linux.TP_STATUS_COPY | Linux.TP_STATUS_VLAN_VALID)) != 0 || copying || cooked || tracingLeaks) {
+        if ((status & (Linux.TP_STATUS_COPY | Linux.TP_STATUS_VLAN_VALID)) != 0 || alwaysPrepare) {
             prepare(frame, status);
         }
-        frame.publish(settings.snapLength());
+        frame.publish(snapLength);
         return frame;
     }
 
@@ -145,6 +156,8 @@ public final class RxRing extends Ring<RxFrame> {
                 return false;
             }
             flagsSeen |= status;
+            slotFlags = status;
+            slotEnd = reader.offset + slotSize;
             lent = true;
             header = reader.offset + (blocks ? getInt(chunk, reader.offset + FrameLayout.BLOCK_FIRST_FRAME) : 0);
             framesLeft = blocks ? getInt(chunk, reader.offset + FrameLayout.BLOCK_FRAME_COUNT) : 1;
@@ -163,8 +176,8 @@ public final class RxRing extends Ring<RxFrame> {
         } else if (copying) {
             frame.moveOut(frame.room);
         }
-        frameIsCopy = frame.isPrivate();
-        if (frameIsCopy) {
+        if (frame.isPrivate()) {
+            frameLength = 0;
             countCopy();
         }
         if (cooked) {
@@ -172,7 +185,7 @@ public final class RxRing extends Ring<RxFrame> {
         } else if ((status & Linux.TP_STATUS_VLAN_VALID) != 0) {
             frame.restoreTag(settings.vnetSize());
         }
-        if (tracingLeaks) {
+        if (RingBuf.leaksAreTraced()) {
             frame.trackLeak();
         }
     }
@@ -197,6 +210,7 @@ public final class RxRing extends Ring<RxFrame> {
         if (frameIsOut) {
             hold();
         }
+        trackLeaks();
         super.disown();
     }
 
@@ -209,9 +223,8 @@ public final class RxRing extends Ring<RxFrame> {
         } else {
             kept.held = true;
             heldFrames++;
-            // A frame that was released at once cannot leak, so only now is it worth the detector's time.
-            kept.trackLeak();
-            if (!frameIsCopy) {
+            heldThisTurn.add(kept);
+            if (frameLength > 0) {
                 kept.lease.cover(reader, frameStart, frameLength);
                 window.add(kept.lease);
                 holds[reader.slot] += slotHasHolds ? 1 : 2;
@@ -250,18 +263,19 @@ public final class RxRing extends Ring<RxFrame> {
         }
     }
 
-    /** The last release of a frame, on any thread. */
+    /** Returns whether the owner asks about the frame that it is delivering. */
     @SuppressWarnings("ReferenceEquality") // Buffers with the same bytes are equal.
-    void release(RxFrame released) {
-        if (released == frame && isOwner()) {
-            released.finish();
-            frameIsOut = false;
-        } else {
-            releaseLate(released);
-        }
+    boolean isDelivering(RxFrame asked) {
+        return asked == frame && isOwner();
     }
 
-    private synchronized void releaseLate(RxFrame released) {
+    /** The last release of the frame that is being delivered, by the owner. */
+    void releasePromptly() {
+        frameIsOut = false;
+    }
+
+    /** Any other last release, on any thread. */
+    synchronized void releaseLate(RxFrame released) {
         released.finish();
         if (!released.held) {
             released.releasedEarly = true;
@@ -284,11 +298,12 @@ public final class RxRing extends Ring<RxFrame> {
 
     /** Gets held frames out of the kernel's way. Call it once the handlers have had their chance to release them. */
     public void endTurn() throws IOException {
-        tracingLeaks = RingBuf.leaksAreTraced();
-        if (stopAt == NEVER && copying == settings.copyAll()) {
+        setCopying(copying);
+        if (stopAt == NEVER && heldThisTurn.isEmpty() && copying == settings.copyAll()) {
             return;
         }
         synchronized (this) {
+            trackLeaks();
             Lease oldest = window.oldest();
             if (oldest != null && reader.sequence - oldest.sequence >= Math.max(1, slots / 8)) {
                 detach();
@@ -296,8 +311,23 @@ public final class RxRing extends Ring<RxFrame> {
             }
             stopAt = oldest == null ? NEVER : oldest.sequence + stopLag();
             // A frame is lent only while a window is left for it, so that a detach can always follow.
-            copying = settings.copyAll() || reader.sequence < copyUntil || detachedWindows == MAX_DETACHED;
+            setCopying(settings.copyAll() || reader.sequence < copyUntil || detachedWindows == MAX_DETACHED);
         }
+    }
+
+    private void setCopying(boolean copy) {
+        copying = copy;
+        alwaysPrepare = copy || cooked || RingBuf.leaksAreTraced();
+    }
+
+    /** A frame that is released within its turn cannot leak, so only the others are worth the detector's time. */
+    private synchronized void trackLeaks() {
+        for (int i = 0; i < heldThisTurn.size(); i++) {
+            if (heldThisTurn.get(i).held) {
+                heldThisTurn.get(i).trackLeak();
+            }
+        }
+        heldThisTurn.clear();
     }
 
     /** How far a turn may go past a held frame. At most a lap, where its slot would look like a new frame. */

@@ -17,6 +17,10 @@ final class TxBuf extends RingBuf {
         this.ring = ring;
     }
 
+    void limitTo(int maxCapacity) {
+        maxCapacity(maxCapacity);
+    }
+
     @Override
     protected void deallocate() {
         ring.release(this);
@@ -63,7 +67,7 @@ final class TxBuf extends RingBuf {
     }
 
     @Override
-    public int protocol() {
+    public int etherType() {
         return 0;
     }
 

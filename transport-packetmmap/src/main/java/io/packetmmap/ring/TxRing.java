@@ -98,11 +98,15 @@ public final class TxRing extends Ring<TxBuf> {
             }
             int offset = nextToLend.offset + frameOffset + settings.headroom();
             TxBuf buffer = takeBuffer();
-            buffer.reset(
-                    chunks[nextToLend.chunk], window.memory.address(nextToLend.chunk), offset, capacity, maxCapacity);
+            buffer.reset(chunks[nextToLend.chunk], window.memory.address(nextToLend.chunk), offset, capacity);
+            buffer.limitTo(maxCapacity);
             buffer.room = room;
             buffer.lease.cover(nextToLend, offset, room);
-            buffer.trackLeak();
+            // Fewer samples than Netty takes: leaked slots soon run out, and it tracks the ordinary buffers that
+            // follow.
+            if (nextToLend.sequence % 8 == 0 || RingBuf.leaksAreTraced()) {
+                buffer.trackLeak();
+            }
             zero(chunks[nextToLend.chunk], offset, capacity);
             window.add(buffer.lease);
             lentSlots.setRelease(nextToLend.slot, 1);
@@ -157,7 +161,7 @@ public final class TxRing extends Ring<TxBuf> {
             while (probe.sequence < own.lease.sequence) {
                 probe.advance();
             }
-            start = own.offset + own.readerIndex() - headerLength;
+            start = own.place.offset + own.readerIndex() - headerLength;
         } else {
             probe.moveTo(tail);
             if (!skipLent(probe)) {

@@ -55,7 +55,7 @@ public final class Libpcap {
             throw new IOException(
                     "a filter expression needs libpcap 1.9 or later, and none of " + FILES
                             + " could be loaded. Install it (Debian: libpcap0.8), build the filter with "
-                            + "PacketFilter.etherType() and its kin, or give the output of tcpdump -ddd to PacketFilter.parse()");
+                            + "PacketFilter.etherType() and its kin, or give the output of tcpdump -ddd to PacketFilter.listing()");
         }
     }
 

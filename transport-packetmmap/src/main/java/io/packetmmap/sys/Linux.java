@@ -28,6 +28,7 @@ public final class Linux {
     public static final int SO_RCVBUF = 8;
     public static final int SO_PRIORITY = 12;
     public static final int SO_ATTACH_FILTER = 26;
+    public static final int SO_GET_FILTER = 26;
     public static final int SO_MARK = 36;
     public static final int SO_TIMESTAMPING = 37;
     public static final int SO_DOMAIN = 39;

@@ -34,7 +34,7 @@ class ListingTest {
             """)
     void namesWhatIsWrong(String text, String message) {
         assertThatIllegalArgumentException()
-                .isThrownBy(() -> PacketFilter.parse(text))
+                .isThrownBy(() -> PacketFilter.listing(text))
                 .withMessageContaining(message);
     }
 }

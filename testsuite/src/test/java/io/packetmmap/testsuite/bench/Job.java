@@ -1,8 +1,11 @@
 package io.packetmmap.testsuite.bench;
 
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
 import io.packetmmap.testsuite.lab.Frames;
 import io.packetmmap.testsuite.lab.LibC;
 import io.packetmmap.testsuite.lab.Veth;
+import java.nio.ByteBuffer;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
 
@@ -87,6 +90,12 @@ record Job(
 
     byte[] frame() {
         return Frames.ethernet(Veth.MAC_B, Veth.MAC_A, Frames.TYPE, new byte[size - 14]);
+    }
+
+    /** The garbage collector frees it. */
+    ByteBuf directFrame() {
+        return Unpooled.wrappedBuffer(
+                ByteBuffer.allocateDirect(size).put(frame()).flip());
     }
 
     static void pin(int cpu) {

@@ -133,7 +133,7 @@ final class NettyWorker implements Side.Worker {
             this.tally = tally;
             inPlace = job.kind().equals("slot");
             bytes = job.frame();
-            Arrays.setAll(prepared, i -> Unpooled.directBuffer(bytes.length).writeBytes(bytes));
+            Arrays.setAll(prepared, i -> job.directFrame());
         }
 
         @Override

@@ -1,9 +1,5 @@
 package io.packetmmap.testsuite.bench;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
-
-import java.io.OutputStream;
-import java.io.PrintStream;
 import org.pcap4j.core.NotOpenException;
 import org.pcap4j.core.PcapHandle;
 import org.pcap4j.core.PcapNativeException;
@@ -30,11 +26,6 @@ final class Pcap4jWorker implements Side.Worker, RawPacketListener {
     }
 
     public static void main(String[] arguments) throws Exception {
-        // Its logging library says on standard error that it has nowhere to log.
-        PrintStream errors = System.err;
-        System.setErr(new PrintStream(OutputStream.nullOutputStream(), false, UTF_8));
-        org.slf4j.LoggerFactory.getILoggerFactory();
-        System.setErr(errors);
         Side.serve(Pcap4jWorker::new);
     }
 

@@ -28,9 +28,9 @@ final class Receiving {
         boolean root = Files.readString(Path.of("/proc/self/uid_map")).contains("4294967295");
         List<Side> sides =
                 all.stream().filter(side -> root || !side.kind.equals("mmsg")).toList();
-        int count = rig.frames(100_000);
         for (int version : List.of(3, 2)) {
             for (int size : rig.sizes()) {
+                int count = rig.frames(version == 3 && size == 64 ? 400_000 : 150_000);
                 Table table = new Table("drain V" + version + ", " + size + " bytes: ns a frame");
                 for (Side side : sides) {
                     side.tell(rig.sink(side, version, Rig.ringFor(version, count, size), size)

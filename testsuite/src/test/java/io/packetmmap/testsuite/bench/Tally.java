@@ -1,7 +1,6 @@
 package io.packetmmap.testsuite.bench;
 
 import io.netty.buffer.ByteBuf;
-import io.netty.buffer.Unpooled;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandler;
 import io.netty.channel.ChannelHandlerContext;
@@ -30,7 +29,7 @@ final class Tally {
 
     Tally(Job job) {
         this.job = job;
-        ping = Unpooled.directBuffer(job.size()).writeBytes(job.frame());
+        ping = job.directFrame();
     }
 
     void begin(int count, CompletableFuture<Void> whenDone) {

@@ -32,6 +32,8 @@ import java.nio.channels.ClosedChannelException;
 import java.nio.channels.NotYetConnectedException;
 import java.util.List;
 import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -289,5 +291,36 @@ abstract class ChannelContract extends LabTest {
         assertThat(bind.isDone()).isTrue();
         assertThat(queued.cause()).isInstanceOf(ClosedChannelException.class);
         await("the sockets to go", () -> Namespace.packetSockets() == 0);
+    }
+
+    @Test
+    void autoReadTurnedOffFromOutsideCannotUndoALaterRead() throws Exception {
+        PacketMmapChannel channel = bind(bootstrap(inbox), veth.receiving());
+        onLoop(channel, () -> {
+            CompletableFuture.runAsync(() -> channel.config().setAutoRead(false))
+                    .get();
+            return channel.config().setAutoRead(true);
+        });
+        Frames.send(sender(), Frames.numbered(0));
+
+        inbox.expect(Frames.numbered(0));
+    }
+
+    @Test
+    void aDeregistrationBehindACloseKeepsChannelInactive() throws Exception {
+        CountDownLatch inactive = new CountDownLatch(1);
+        PacketMmapChannel channel = bind(
+                bootstrap(new Inbox() {
+                    @Override
+                    public void channelInactive(ChannelHandlerContext ctx) {
+                        inactive.countDown();
+                    }
+                }),
+                veth.receiving());
+
+        onLoop(channel, () -> channel.close().channel().deregister()).sync();
+
+        assertThat(inactive.getCount()).isZero();
+        assertThat(channel.isRegistered()).isFalse();
     }
 }

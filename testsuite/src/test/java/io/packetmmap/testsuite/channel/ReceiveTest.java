@@ -80,7 +80,7 @@ class ReceiveTest extends LabTest {
         assertThat(Shell.run("ip link show " + veth.b())).startsWith(seen.interfaceIndex() + ": ");
         assertThat(seen.linkType()).isEqualTo(LinkType.ETHERNET);
         assertThat(seen.hardwareType()).isEqualTo(1);
-        assertThat(seen.protocol()).isEqualTo(Frames.TYPE);
+        assertThat(seen.etherType()).isEqualTo(Frames.TYPE);
         assertThat(seen.networkOffset()).isEqualTo(14);
         assertThat(seen.source()).isEqualTo(Veth.MAC_A);
         assertThat(seen.tpid()).isZero();
@@ -108,7 +108,7 @@ class ReceiveTest extends LabTest {
         Inbox.Seen first = inbox.next();
         assertThat(first.bytes()).isEqualTo(single);
         assertThat(first.inRing()).isTrue();
-        assertThat(List.of(first.tpid(), first.tci(), first.wireLength(), first.networkOffset(), first.protocol()))
+        assertThat(List.of(first.tpid(), first.tci(), first.wireLength(), first.networkOffset(), first.etherType()))
                 .containsExactly(EtherType.VLAN, 0xa064, 1518, 18, Frames.TYPE);
         inbox.expect(zero, stacked);
     }

@@ -1,5 +1,6 @@
 package io.packetmmap.testsuite.family;
 
+import static io.packetmmap.channel.PacketMmapChannelOption.RING_VERSION;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_GEOMETRY;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -14,6 +15,7 @@ import io.netty.channel.ChannelOption;
 import io.netty.channel.SimpleChannelInboundHandler;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.channel.PacketMmapDatagramChannel;
+import io.packetmmap.channel.RingVersion;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.LinkDatagram;
 import io.packetmmap.link.MacAddress;
@@ -153,5 +155,32 @@ abstract class DatagramContract extends LabTest {
 
         assertThat(inbox.nextDatagram().sender())
                 .isEqualTo(veth.sending().withMac(OTHER).withVlan(7));
+    }
+
+    @Test
+    void anExtraUnicastAddressIsHeard() throws Exception {
+        PacketMmapDatagramChannel channel = open(inbox, veth.receiving());
+        PacketMmapChannel sender = sender();
+        channel.addUnicast(OTHER).sync();
+        Frames.send(sender, Frames.to(OTHER, Frames.numbered(0)));
+        channel.removeUnicast(OTHER).sync();
+        Frames.send(sender, Frames.to(OTHER, Frames.numbered(1)), Frames.numbered(2));
+
+        assertThat(inbox.nextDatagram().recipient().mac()).isEqualTo(OTHER);
+        assertThat(inbox.nextDatagram().recipient().mac()).isEqualTo(Veth.MAC_B);
+    }
+
+    @Test
+    void version1TakesNoPartInVlans() throws Exception {
+        Bootstrap version1 = datagrams(inbox).option(RING_VERSION, RingVersion.V1);
+        assertThat(Await.failure(version1.bind(veth.receiving().withVlan(5))))
+                .hasMessageContaining("V1 drops the VLAN tag");
+        version1.bind(veth.receiving()).sync();
+        Frames.send(
+                sender(),
+                Frames.tagged(EtherType.VLAN, 5, Frames.numbered(0)),
+                Frames.ethernet(Veth.MAC_B, OTHER, Frames.TYPE, HELLO));
+
+        assertThat(inbox.nextDatagram().payload()).isEqualTo(HELLO);
     }
 }

@@ -3,6 +3,7 @@ package io.packetmmap.testsuite.family;
 import static io.packetmmap.channel.PacketMmapChannelOption.CHILD_IDLE_MILLIS;
 import static io.packetmmap.channel.PacketMmapChannelOption.CHILD_QUEUE_FRAMES;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_GEOMETRY;
+import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.netty.bootstrap.ServerBootstrap;
@@ -11,6 +12,7 @@ import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.channel.ChannelInitializer;
+import io.netty.channel.ChannelOption;
 import io.netty.util.concurrent.Future;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.channel.PacketMmapServerChannel;
@@ -133,7 +135,7 @@ abstract class ServerContract extends LabTest {
             Frames.send(peers, request(1, i), request(2, i));
             inbox.expect(answer(2, i));
         }
-        assertThat(server.overflowedFrames()).isEqualTo(190);
+        assertThat(server.undeliveredFrames()).isEqualTo(190);
 
         slow.read();
         inbox.expect(answer(1, 1));
@@ -193,5 +195,24 @@ abstract class ServerContract extends LabTest {
 
         assertThat(Await.take(children).closeFuture().isDone()).isTrue();
         assertThat(server.childCount()).isZero();
+    }
+
+    @Test
+    void aReadAcceptsOnePeerAndUnreadFramesAreCountedAtTheClose() throws Exception {
+        PacketMmapServerChannel server = start(echoServer().childOption(ChannelOption.AUTO_READ, false));
+        drain(server);
+        onLoop(server, () -> {
+            server.config().setAutoRead(false);
+            return server.read();
+        });
+        Frames.send(peers(), request(1, 0), request(2, 0), request(1, 1));
+        assertThat(Await.take(children).remoteAddress())
+                .isEqualTo(veth.receiving().withMac(peer(1)));
+        await("all three frames", () -> server.statistics().received() == 3);
+
+        server.close().sync();
+
+        assertThat(children).isEmpty();
+        assertThat(server.undeliveredFrames()).isEqualTo(3);
     }
 }

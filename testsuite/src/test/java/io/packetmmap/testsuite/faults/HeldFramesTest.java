@@ -5,12 +5,16 @@ import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_GEOMETRY;
 import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.catchThrowable;
 
 import io.netty.bootstrap.Bootstrap;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
+import io.netty.buffer.CompositeByteBuf;
+import io.netty.buffer.UnpooledByteBufAllocator;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.netty.util.IllegalReferenceCountException;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.channel.RingVersion;
 import io.packetmmap.link.FrameBuf;
@@ -28,6 +32,7 @@ import java.util.Random;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.Callable;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
@@ -36,6 +41,7 @@ import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.function.BiConsumer;
 import java.util.function.IntPredicate;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
@@ -270,5 +276,47 @@ class HeldFramesTest extends LabTest {
         await("the frames to be in the ring", () -> channel.statistics().rxOccupancy() > 0);
 
         assertThat(meter.call()).isEqualTo(before);
+    }
+
+    @Test
+    void threadsMayReadDuplicatesOfOneFrameAtOnce() throws Exception {
+        BlockingQueue<ByteBuf> duplicates = new LinkedBlockingQueue<>();
+        listen(
+                bootstrap(inbox),
+                (number, frame) -> duplicates.addAll(List.of(frame.retainedDuplicate(), frame.duplicate())));
+        ExecutorService other = Executors.newSingleThreadExecutor();
+        closing(other::shutdownNow);
+
+        for (int number = 0; number < 2000; number++) {
+            byte[] expected = Frames.numbered(number, LENGTH);
+            Frames.send(sender, expected);
+            ByteBuf first = Await.take(duplicates);
+            ByteBuf second = Await.take(duplicates);
+            // Taking a view moves the frame, under the eyes of this thread.
+            var view = other.submit(() -> first.nioBuffer());
+            do {
+                assertThat(second.getInt(14)).isEqualTo(number);
+            } while (!view.isDone());
+            assertThat(view.get()).isEqualTo(ByteBuffer.wrap(expected));
+            first.release();
+            second.release();
+        }
+    }
+
+    @Test
+    void aFrameThatACompositeStillPointsAtNeverComesBackToLife() throws Exception {
+        CompositeByteBuf stale = new CompositeByteBuf(UnpooledByteBufAllocator.DEFAULT, true, 2);
+        List<Throwable> misuses = new CopyOnWriteArrayList<>();
+        listen(bootstrap(inbox), (number, frame) -> {
+            if (number == 0) {
+                stale.addComponent(true, frame);
+            } else {
+                misuses.add(catchThrowable(stale::memoryAddress));
+            }
+            frame.release();
+        });
+        flow(BURST);
+
+        assertThat(misuses).hasSize(BURST - 1).hasOnlyElementsOfType(IllegalReferenceCountException.class);
     }
 }

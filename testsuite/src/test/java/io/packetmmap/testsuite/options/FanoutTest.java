@@ -159,7 +159,7 @@ class FanoutTest extends LabTest {
     void aProgramPicksTheChannel(boolean ebpf) throws Exception {
         int program = ebpf ? Ebpf.oddLength(1) : -1;
         bind(Fanout.program(
-                ebpf ? PacketFilter.ebpf(program) : PacketFilter.parse("3, 128 0 0 0, 84 0 0 1, 22 0 0 0")));
+                ebpf ? PacketFilter.ebpf(program) : PacketFilter.listing("3, 128 0 0 0, 84 0 0 1, 22 0 0 0")));
         if (ebpf) {
             LibC.C.close(program);
         }

@@ -99,7 +99,7 @@ class FilterTest extends LabTest {
     void aListingCombinesWithTheEtherTypeAndIsReplacedOnALiveChannel() throws Exception {
         String listing = Shell.run(List.of("tcpdump", "-ddd", "-i", veth.b(), "greater 100"));
         PacketMmapChannel channel =
-                bind(bootstrap(inbox).option(FILTER, PacketFilter.parse(listing)), veth.receiving());
+                bind(bootstrap(inbox).option(FILTER, PacketFilter.listing(listing)), veth.receiving());
         PacketMmapChannel sender = sender();
         Frames.send(
                 sender,
@@ -108,7 +108,7 @@ class FilterTest extends LabTest {
                 Frames.numbered(1, 200));
         inbox.expect(Frames.numbered(1, 200));
 
-        channel.config().set(FILTER, PacketFilter.parse(listing).negate());
+        channel.config().set(FILTER, PacketFilter.listing(listing).negate());
         Frames.send(sender, Frames.numbered(2, 200), Frames.udp(1, 2), Frames.numbered(3));
         inbox.expect(Frames.numbered(3));
     }

@@ -12,12 +12,15 @@ import static io.packetmmap.channel.PacketMmapChannelOption.TIMESTAMP_SOURCE;
 import static io.packetmmap.channel.PacketMmapChannelOption.TX_TIMESTAMPS;
 import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
 import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import io.micrometer.core.instrument.Tags;
 import io.micrometer.core.instrument.simple.SimpleMeterRegistry;
 import io.netty.buffer.ByteBufUtil;
+import io.netty.buffer.Unpooled;
 import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelOption;
 import io.netty.channel.unix.IntegerUnixChannelOption;
 import io.netty.channel.unix.RawUnixChannelOption;
@@ -38,10 +41,12 @@ import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.time.Instant;
 import java.time.temporal.ChronoUnit;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.EnumSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
@@ -126,7 +131,7 @@ class SocketOptionsTest extends LabTest {
     @ParameterizedTest
     @ValueSource(strings = {"typed", "integer", "raw"})
     void theMarkIsOnSentFrames(String how) throws Exception {
-        PacketFilter marked = PacketFilter.parse("4, 32 0 0 4294963220, 21 0 1 42, 6 0 0 65535, 6 0 0 0");
+        PacketFilter marked = PacketFilter.listing("4, 32 0 0 4294963220, 21 0 1 42, 6 0 0 65535, 6 0 0 0");
         bind(bootstrap(inbox).option(FILTER, marked), PacketAddress.of(veth.a()));
         PacketMmapChannel channel = sender();
         Frames.send(channel, Frames.numbered(0));
@@ -219,5 +224,34 @@ class SocketOptionsTest extends LabTest {
 
         channel.close().sync();
         await("the meters to go", () -> registry.getMeters().isEmpty());
+    }
+
+    @Test
+    void sendingOnEachTimeStampDoesNotStarveTheLoop() throws Exception {
+        AtomicInteger left = new AtomicInteger(100_000);
+        PacketMmapChannel channel = bind(
+                bootstrap(new Inbox() {
+                            @Override
+                            public void userEventTriggered(ChannelHandlerContext ctx, Object event) {
+                                if (left.decrementAndGet() > 0) {
+                                    ctx.writeAndFlush(Unpooled.wrappedBuffer(Frames.numbered(0)));
+                                }
+                            }
+                        })
+                        .option(TX_TIMESTAMPS, true),
+                veth.sending());
+        Frames.send(channel, Frames.numbered(0));
+        await("the chain to run", () -> left.get() < 99_000);
+
+        assertThat(onLoop(channel, () -> left.getAndSet(0))).isPositive();
+    }
+
+    @ParameterizedTest
+    @CsvSource({"1,26", "263,6"})
+    void rawReadsThatWouldDoHarmAreRefused(int level, int name) throws Exception {
+        PacketMmapChannel channel = bind(bootstrap(inbox), veth.receiving());
+
+        assertThatThrownBy(() -> channel.config().getOption(new RawUnixChannelOption("raw" + name, level, name, 64)))
+                .hasMessageContaining("the channel owns it");
     }
 }
