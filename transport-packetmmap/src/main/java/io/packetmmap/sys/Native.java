@@ -26,10 +26,8 @@ public final class Native {
             }
             // Loads the natives of Netty's Errors and FileDescriptor, which break for good if touched before.
             Epoll.ensureAvailability();
-            // Netty's loader finds its shade prefix by itself. The name is in parts so that shading leaves it alone.
             NativeLibraryLoader.load(
-                    String.join("_", "netty", "transport", "packetmmap", PlatformDependent.normalizedArch()),
-                    Native.class.getClassLoader());
+                    "netty_transport_packetmmap_" + PlatformDependent.normalizedArch(), Native.class.getClassLoader());
             return null;
         } catch (LinkageError | RuntimeException e) {
             UnsatisfiedLinkError error = new UnsatisfiedLinkError("cannot load the native libraries for "
