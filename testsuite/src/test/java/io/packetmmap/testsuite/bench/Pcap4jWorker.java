@@ -11,7 +11,8 @@ final class Pcap4jWorker implements Side.Worker, RawPacketListener {
     private final PcapHandle in;
     private final PcapHandle out;
     private final byte[] frame;
-    private long wanted;
+    private long[] trips = {};
+    private long pingSent;
     private long frames;
     private long sum;
     private long drops;
@@ -42,13 +43,32 @@ final class Pcap4jWorker implements Side.Worker, RawPacketListener {
     public void gotPacket(byte[] received) {
         int mark = received[Job.MARK_OFFSET] & 0xff;
         if (mark == Job.END) {
-            wanted = frames;
+            breakLoop();
             return;
         }
         frames++;
         sum += received.length + mark;
         if (out != null) {
             send(out, received);
+        } else if (trips.length > 0) {
+            trips[(int) frames - 1] = System.nanoTime() - pingSent;
+            ping();
+        }
+    }
+
+    private void ping() {
+        if (frames < trips.length) {
+            pingSent = System.nanoTime();
+            frame[Job.MARK_OFFSET] = (byte) (frames & 0x7f);
+            send(in, frame);
+        }
+    }
+
+    private void breakLoop() {
+        try {
+            in.breakLoop();
+        } catch (NotOpenException e) {
+            throw new IllegalStateException(e);
         }
     }
 
@@ -60,9 +80,12 @@ final class Pcap4jWorker implements Side.Worker, RawPacketListener {
         }
     }
 
-    private void receiveUpTo(long count) throws Exception {
-        for (wanted = count; frames < wanted; ) {
-            in.dispatch((int) (wanted - frames), this);
+    /** One call for the whole run, since each makes a new native callback. */
+    private void receive(int count) throws PcapNativeException, NotOpenException {
+        try {
+            in.loop(count, this);
+        } catch (InterruptedException brokenByAnEndFrame) {
+            // The run is over.
         }
     }
 
@@ -70,7 +93,7 @@ final class Pcap4jWorker implements Side.Worker, RawPacketListener {
     public Outcome run(int count) throws Exception {
         frames = 0;
         sum = 0;
-        long[] trips = new long[job.is("ping") ? count : 0];
+        trips = new long[job.is("ping") ? count : 0];
         long allocated = Outcome.allocatedByThisThread();
         long start = System.nanoTime();
         if (job.is("source")) {
@@ -79,16 +102,9 @@ final class Pcap4jWorker implements Side.Worker, RawPacketListener {
                 sum += frame.length + frame[Job.MARK_OFFSET];
                 send(in, frame);
             }
-        } else if (job.is("ping")) {
-            for (int i = 0; i < count; i++) {
-                long sent = System.nanoTime();
-                frame[Job.MARK_OFFSET] = (byte) (i & 0x7f);
-                send(in, frame);
-                receiveUpTo(i + 1L);
-                trips[i] = System.nanoTime() - sent;
-            }
         } else {
-            receiveUpTo(count);
+            ping();
+            receive(count);
         }
         long nanos = System.nanoTime() - start;
         long garbage = Outcome.allocatedByThisThread() - allocated;

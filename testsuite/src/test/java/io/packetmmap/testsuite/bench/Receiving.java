@@ -30,13 +30,13 @@ final class Receiving {
                 all.stream().filter(side -> root || !side.kind.equals("mmsg")).toList();
         for (int version : List.of(3, 2)) {
             for (int size : rig.sizes()) {
-                int count = rig.frames(version == 3 && size == 64 ? 400_000 : 150_000);
+                int count = rig.frames(version == 3 && size == 64 ? 400_000 : 100_000);
                 Table table = new Table("drain V" + version + ", " + size + " bytes: ns a frame");
                 for (Side side : sides) {
                     side.tell(rig.sink(side, version, Rig.ringFor(version, count, size), size)
                             .command());
                 }
-                rig.rounds(6, 11, counts -> {
+                rig.rounds(version == 3 && size == 64 ? 6 : 3, 7, counts -> {
                     rig.fill(rig.veth, count, size);
                     for (Side side : sides) {
                         double nanos =
@@ -53,15 +53,15 @@ final class Receiving {
     /** One side is bound at a time, since each socket slows the sender. */
     static void live(Rig rig) throws Exception {
         List<Side> sides = readers(rig);
-        int count = rig.frames(400_000);
+        int count = rig.frames(250_000);
         for (int version : List.of(3, 2)) {
             for (int size : rig.sizes()) {
                 String name = "live V" + version + ", " + size + " bytes: ";
                 Table cpu = new Table(name + "reader's CPU, ns a frame");
                 Table sender = new Table(name + "sender's ns a frame");
                 Map<String, Long> drops = new LinkedHashMap<>();
-                rig.rounds(2, 5, counts -> {
-                    for (Side side : sides) {
+                rig.rounds(size == 64 ? 12 : 2, 5, counts -> {
+                    for (Side side : rig.due(sides)) {
                         side.tell(rig.sink(side, version, 64 << 20, size).command());
                         long before = side.cpuNanos();
                         side.start(count);
@@ -96,8 +96,8 @@ final class Receiving {
                         name + "ring",
                         version,
                         size,
-                        new Load("small", count / 2, 1, 1, 0),
-                        new Load("ten times", 5 * count, 1, 1, 0));
+                        new Load("small", count / 3, 1, 1, 0),
+                        new Load("ten times", count / 3 * 10, 1, 1, 0));
             }
             String name = "scale V2, " + size + " bytes, ";
             compare(
@@ -145,7 +145,7 @@ final class Receiving {
                                     load.work)
                             .command());
         }
-        rig.rounds(5, 9, counts -> {
+        rig.rounds(4, 7, counts -> {
             for (int i = 0; i < 2; i++) {
                 Load load = loads[i];
                 rig.fill(links.get(i), load.frames, size);

@@ -14,6 +14,7 @@ final class Rig implements AutoCloseable {
 
     final Veth veth = Veth.create(1500);
     private final boolean brief;
+    private boolean warmingOnlyOurs;
     private final List<Side> sides = new ArrayList<>();
     private final Side generator = add(Side.c("generator", "mmsg"));
 
@@ -41,8 +42,16 @@ final class Rig implements AutoCloseable {
     /** Runs rounds, of which the first ones warm up and count for nothing. */
     void rounds(int warmUps, int measured, Rounds rounds) throws Exception {
         for (int round = brief ? 0 : -warmUps; round < (brief ? 1 : measured); round++) {
+            warmingOnlyOurs = round < -1;
             rounds.run(round >= 0);
         }
+    }
+
+    /** Returns the sides of this round. Code that runs once a turn takes many rounds to be compiled; the peers need one. */
+    List<Side> due(List<Side> all) {
+        return all.stream()
+                .filter(side -> !warmingOnlyOurs || side.name.startsWith("ours"))
+                .toList();
     }
 
     interface Rounds {

@@ -30,8 +30,8 @@ final class Sending {
         int count = rig.frames(128_000);
         for (int size : rig.sizes()) {
             Table table = new Table("send, " + size + " bytes: ns a frame");
-            rig.rounds(5, 9, counts -> {
-                for (Side side : sides) {
+            rig.rounds(size == 64 ? 10 : 2, 7, counts -> {
+                for (Side side : rig.due(sides)) {
                     // One at a time: pcap4j's socket would capture what the others send.
                     side.tell(rig.source(side, size).command());
                     table.add(
@@ -49,13 +49,13 @@ final class Sending {
         List<Side> pingers = join(rig.addAll(Side.ours("ours", "-")), peers(rig));
         List<Side> echoes = join(rig.addAll(Side.ours("ours", "-")), peers(rig));
         for (boolean spin : List.of(true, false)) {
-            int count = rig.frames(spin ? 20_000 : 4000);
+            int count = rig.frames(spin ? 10_000 : 2500);
             for (int size : rig.sizes()) {
                 String name = "rtt " + (spin ? "spinning, " : "sleeping, ") + size + " bytes: ";
                 Table median = new Table(name + "median, us");
                 Table p99 = new Table(name + "99th percentile, us");
-                rig.rounds(3, 7, counts -> {
-                    for (int i = 0; i < pingers.size(); i++) {
+                rig.rounds(size == 64 ? 8 : 1, 7, counts -> {
+                    for (int i = 0; i < rig.due(pingers).size(); i++) {
                         Side ping = pingers.get(i);
                         Side echo = echoes.get(i);
                         echo.tell(new Job(echo.kind, "echo", rig.veth.b(), "-", 2, Rig.DEFAULT_RING, size, spin, 1)
@@ -85,7 +85,7 @@ final class Sending {
                         Side.c("C ring, linear", "linear"),
                         Side.c("C libpcap", "libpcap"),
                         Side.pcap4j()));
-        int count = rig.frames(100_000);
+        int count = rig.frames(50_000);
         for (int size : rig.sizes()) {
             Table table = new Table("forward, " + size + " bytes: ns a frame");
             Map<Side, Veth> onward = new HashMap<>();
@@ -103,7 +103,7 @@ final class Sending {
                                 1)
                         .command());
             }
-            rig.rounds(5, 9, counts -> {
+            rig.rounds(size == 64 ? 8 : 2, 7, counts -> {
                 rig.fill(rig.veth, count, size);
                 for (Side side : sides) {
                     table.add(
@@ -122,11 +122,11 @@ final class Sending {
         String off = "-Dio.netty.leakDetection.level=disabled";
         List<Side> sides =
                 rig.addAll(Side.ours("ours", "copy", off), Side.ours("ours, in place", "slot", off), Side.pcap4j());
-        int count = rig.frames(256_000);
+        int count = rig.frames(128_000);
         for (int size : rig.sizes()) {
             Table table = new Table("garbage, " + size + " bytes: bytes a thousand frames");
             rig.rounds(2, 3, counts -> {
-                for (Side side : sides) {
+                for (Side side : rig.due(sides)) {
                     side.tell(rig.source(side, size).command());
                     table.add(
                             counts,
