@@ -10,6 +10,8 @@ import java.util.Map;
 
 /** The scenarios that read. */
 final class Receiving {
+    private static final int LIVE_RING = 64 << 20;
+
     private Receiving() {}
 
     private static List<Side> readers(Rig rig) throws IOException {
@@ -62,7 +64,8 @@ final class Receiving {
                 Map<String, Long> drops = new LinkedHashMap<>();
                 rig.rounds(size == 64 ? 12 : 2, 5, counts -> {
                     for (Side side : rig.due(sides)) {
-                        side.tell(rig.sink(side, version, 64 << 20, size).command());
+                        side.tell(rig.sink(side, version, LIVE_RING, size).command());
+                        runFirstLap(rig, side, version, size);
                         long before = side.cpuNanos();
                         side.start(count);
                         sender.add(counts, side.name, rig.generate(count, size));
@@ -82,6 +85,14 @@ final class Receiving {
                 sender.print();
             }
         }
+    }
+
+    /** In some virtual machines the first touch of each page of a new ring takes microseconds. */
+    private static void runFirstLap(Rig rig, Side side, int version, int size) throws InterruptedException {
+        int lap = rig.frames(LIVE_RING / (version == 3 ? size + 80 : 1600));
+        side.start(lap);
+        rig.generate(lap, size);
+        rig.finish(side, size);
     }
 
     static void scale(Rig rig) throws Exception {

@@ -120,20 +120,27 @@ final class Sending {
 
     static void garbage(Rig rig) throws Exception {
         String off = "-Dio.netty.leakDetection.level=disabled";
-        List<Side> sides =
-                rig.addAll(Side.ours("ours", "copy", off), Side.ours("ours, in place", "slot", off), Side.pcap4j());
+        // Netty's pool of outbound entries allocates whenever more than twice its chunk size come back at once.
+        String chunks = "-Dio.netty.recycler.chunkSize=256";
+        List<Side> sides = rig.addAll(
+                Side.ours("ours", "copy", off),
+                Side.ours("ours, in place", "slot", off),
+                Side.ours("ours, chunkSize=256", "copy", off, chunks),
+                Side.pcap4j());
         int count = rig.frames(128_000);
         for (int size : rig.sizes()) {
             Table table = new Table("garbage, " + size + " bytes: bytes a thousand frames");
             rig.rounds(2, 3, counts -> {
                 for (Side side : rig.due(sides)) {
                     side.tell(rig.source(side, size).command());
+                    // The first run fills the pools of the new event loop.
+                    rig.runSender(side, count, size, rig.veth.b());
                     table.add(
                             counts,
                             side.name + ", sending",
                             1e3 * rig.runSender(side, count, size, rig.veth.b()).garbage() / count);
                     side.tell("close");
-                    for (int version : side.kind.equals("slot") ? List.<Integer>of() : List.of(2, 3)) {
+                    for (int version : side.name.startsWith("ours, ") ? List.<Integer>of() : List.of(2, 3)) {
                         side.tell(rig.sink(side, version, 64 << 20, size).command());
                         side.start(count);
                         rig.generate(count, size);
