@@ -71,10 +71,11 @@ public final class PacketMmapIoHandler implements IoHandler {
         boolean mayBlock = handled == 0;
         if (mayBlock && spinNanos > 0 && rings.hasRings()) {
             handled = spin(loop);
-            mayBlock = handled == 0 && !woken;
+            mayBlock = handled == 0 && !woken && loop.canBlock();
             woken = false;
         }
         if (mayBlock && !rings.hasDue()) {
+            rings.stopWatching();
             handled += epoll.run(context.blockingFor(rings.napLeft()));
         } else {
             handled += pollEpollIfDue(System.nanoTime());

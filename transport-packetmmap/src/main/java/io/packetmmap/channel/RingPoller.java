@@ -1,11 +1,13 @@
 package io.packetmmap.channel;
 
 import java.util.ArrayDeque;
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.List;
 
 /**
- * Reads the rings of one {@link PacketMmapIoHandler} without asking epoll: those that have more to give, those under
- * load whose wake-ups are off, and all of them while the loop spins. For the event loop's thread.
+ * Reads the rings of one {@link PacketMmapIoHandler} without asking epoll: those that have more to give, those whose
+ * wake-ups are off, and all of them while the loop spins. For the event loop's thread.
  */
 final class RingPoller {
     static final long NO_NAP = -1;
@@ -16,6 +18,9 @@ final class RingPoller {
     private final long napNanos;
     private final ArrayDeque<Entry> due = new ArrayDeque<>();
     private final ArrayDeque<Entry> napping = new ArrayDeque<>();
+
+    /** Rings in which a spin has found frames. Their wake-ups would only slow the sender, until the loop sleeps. */
+    private final List<Entry> watched = new ArrayList<>();
 
     /** Replaced on each change, since a handler may close a channel while the array is being walked. */
     private Entry[] all = {};
@@ -49,6 +54,10 @@ final class RingPoller {
     /** Gives one turn to each ring that is owed one, and returns how many had frames. */
     int readDue() {
         int busy = 0;
+        for (int i = 0; i < watched.size(); i++) {
+            Entry entry = watched.get(i);
+            busy += !entry.isDue && entry.read() > 0 ? 1 : 0;
+        }
         for (int left = due.size(); left > 0; left--) {
             Entry entry = due.remove();
             entry.isDue = false;
@@ -69,15 +78,28 @@ final class RingPoller {
     int readAll() {
         int busy = 0;
         for (Entry entry : all) {
-            busy += entry.read() > 0 ? 1 : 0;
+            if (entry.read() > 0) {
+                busy++;
+                entry.watch();
+            }
         }
         return busy;
+    }
+
+    /** Must come before each sleep. */
+    void stopWatching() {
+        while (!watched.isEmpty()) {
+            Entry entry = watched.remove(watched.size() - 1);
+            entry.isWatched = false;
+            entry.updateWakeUps();
+        }
     }
 
     final class Entry {
         private final EpollReadiness ring;
         private boolean isDue;
         private boolean isNapping;
+        private boolean isWatched;
         private boolean removed;
         private int largestTurn;
         private int quickWakeUps;
@@ -91,6 +113,18 @@ final class RingPoller {
             int frames = removed ? 0 : ring.listener.onReadable();
             largestTurn = Math.max(largestTurn, frames);
             return frames;
+        }
+
+        private void watch() {
+            if (!isWatched && !removed) {
+                isWatched = true;
+                watched.add(this);
+                updateWakeUps();
+            }
+        }
+
+        private void updateWakeUps() {
+            ring.setMuted(isNapping || isWatched);
         }
 
         void readAgain() {
@@ -114,7 +148,7 @@ final class RingPoller {
                 largestTurn = 0;
                 napEnds = napping.isEmpty() ? now + napNanos : napEnds;
                 napping.add(this);
-                ring.setMuted(true);
+                updateWakeUps();
             }
         }
 
@@ -124,12 +158,13 @@ final class RingPoller {
             if (isNapping) {
                 napping.add(this);
             } else {
-                ring.setMuted(false);
+                updateWakeUps();
             }
         }
 
         void remove() {
             removed = true;
+            watched.remove(this);
             all = Arrays.stream(all).filter(entry -> !entry.removed).toArray(Entry[]::new);
         }
     }

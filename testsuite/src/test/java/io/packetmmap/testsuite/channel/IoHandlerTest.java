@@ -1,5 +1,6 @@
 package io.packetmmap.testsuite.channel;
 
+import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.netty.bootstrap.ServerBootstrap;
@@ -9,6 +10,7 @@ import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.channel.epoll.EpollIoHandler;
 import io.netty.channel.epoll.EpollServerSocketChannel;
+import io.netty.util.concurrent.Future;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.channel.PacketMmapEventLoop;
 import io.packetmmap.channel.PacketMmapEventLoopGroup;
@@ -50,6 +52,42 @@ class IoHandlerTest extends LabTest {
 
         // The JVM itself parks a thread now and then, as for a garbage collection.
         assertThat(meter.call().wakeUps() - wakeUps).isLessThan(100);
+    }
+
+    /** Whether the spin or epoll finds a frame first is a race, so this may take several. */
+    private void sendUntilWakeUpsAreOff(PacketMmapChannel sender) throws Exception {
+        await("wake-ups to be off", () -> {
+            Frames.send(sender, Frames.numbered(0));
+            inbox.expect(Frames.numbered(0));
+            return !Probe.epollAwaitsFrames();
+        });
+    }
+
+    @Test
+    void wakeUpsAreOffWhileASpinFindsFramesAndOnWhileTheLoopSleeps() throws Exception {
+        PacketMmapChannel channel = bindOn(new PacketMmapIoHandlerConfig().setSpin(Duration.ofMillis(200)), inbox);
+        PacketMmapChannel sender = sender();
+        sendUntilWakeUpsAreOff(sender);
+
+        Probe.awaitAsleep(channel.eventLoop());
+
+        assertThat(Probe.epollAwaitsFrames()).isTrue();
+        Frames.send(sender, Frames.numbered(1));
+        inbox.expect(Frames.numbered(1));
+    }
+
+    @Test
+    void aLoopThatIsTooBusyToSpinStillReads() throws Exception {
+        PacketMmapChannel channel = bindOn(new PacketMmapIoHandlerConfig().setSpin(Duration.ofHours(1)), inbox);
+        PacketMmapChannel sender = sender();
+        sendUntilWakeUpsAreOff(sender);
+
+        Future<?> alwaysDue = channel.eventLoop().scheduleAtFixedRate(() -> {}, 0, 1, TimeUnit.NANOSECONDS);
+        drain(channel);
+        Frames.send(sender, Frames.numbered(1));
+
+        inbox.expect(Frames.numbered(1));
+        alwaysDue.cancel(false);
     }
 
     @Test

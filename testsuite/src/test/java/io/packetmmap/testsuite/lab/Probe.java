@@ -4,6 +4,7 @@ import static io.packetmmap.testsuite.lab.Await.await;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.EventLoop;
+import io.netty.channel.epoll.Native;
 import java.io.IOException;
 import java.lang.management.ManagementFactory;
 import java.nio.file.Files;
@@ -12,11 +13,13 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.Callable;
+import java.util.regex.Pattern;
 import java.util.stream.Stream;
 
 /** What {@code /proc} says of this process. */
 public final class Probe {
     private static final long WINDOW_MILLIS = 200;
+    private static final Pattern EPOLL_ENTRY = Pattern.compile("events: +(\\w+) .* ino:(\\w+)");
 
     /** What an event loop's thread has done. */
     public record Activity(long wakeUps, long cpuNanos) {}
@@ -72,6 +75,27 @@ public final class Probe {
     public static long descriptors() throws IOException {
         try (Stream<Path> all = Files.list(Path.of("/proc/self/fd"))) {
             return all.count();
+        }
+    }
+
+    /** Returns whether an epoll descriptor of this process waits for a packet socket to become readable. */
+    public static boolean epollAwaitsFrames() throws IOException {
+        List<String> inodes = Files.readAllLines(Path.of("/proc/self/net/packet")).stream()
+                .skip(1)
+                .map(line -> Long.toHexString(Long.parseLong(line.strip().replaceAll(".* ", ""))))
+                .toList();
+        try (Stream<Path> all = Files.list(Path.of("/proc/self/fdinfo"))) {
+            return all.flatMap(file -> EPOLL_ENTRY.matcher(readIfOpen(file)).results())
+                    .anyMatch(entry -> inodes.contains(entry.group(2))
+                            && (Long.parseLong(entry.group(1), 16) & Native.EPOLLIN) != 0);
+        }
+    }
+
+    private static String readIfOpen(Path descriptorInfo) {
+        try {
+            return Files.readString(descriptorInfo);
+        } catch (IOException closedMeanwhile) {
+            return "";
         }
     }
 
