@@ -38,6 +38,7 @@
             </goals>
             <configuration>
               <outputFile>${project.build.directory}/packetmmap-examples.jar</outputFile>
+              <createDependencyReducedPom>false</createDependencyReducedPom>
               <filters>
                 <filter>
                   <artifact>*:*</artifact>
