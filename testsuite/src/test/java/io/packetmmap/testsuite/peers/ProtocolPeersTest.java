@@ -2,6 +2,7 @@ package io.packetmmap.testsuite.peers;
 
 import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import io.packetmmap.testsuite.lab.BulkTcp;
 import io.packetmmap.testsuite.lab.Child;
@@ -40,9 +41,12 @@ class ProtocolPeersTest extends ExampleTest {
 
     @Test
     void lldpdListsUsAndWeListIt() throws Exception {
+        Path installed = Path.of("/usr/sbin/lldpcli");
+        assertThat(installed).exists();
+        assumeTrue(Files.isReadable(installed), "SKIPPED: Debian keeps lldpcli for root and the group adm");
         Host host = newHost().take(veth.a(), "192.0.2.1").awaitUp(veth.a());
-        // Debian lets only one group run lldpcli, and lldpd wants to chroot and change its user.
-        Path client = Files.write(directory.resolve("lldpcli"), Files.readAllBytes(Path.of("/usr/sbin/lldpcli")));
+        // A copy has no set-user-id bit. fakeroot is for lldpd, which wants to chroot and change its user.
+        Path client = Files.write(directory.resolve("lldpcli"), Files.readAllBytes(installed));
         assertThat(client.toFile().setExecutable(true)).isTrue();
         Path socket = directory.resolve("lldpd.socket");
         Path settings = Files.writeString(directory.resolve("lldpd.conf"), "configure system hostname switch-7\n");
