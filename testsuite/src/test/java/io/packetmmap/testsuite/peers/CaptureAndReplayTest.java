@@ -35,6 +35,10 @@ class CaptureAndReplayTest extends ExampleTest {
         return Pcaps.read(copy).stream().map(Pcaps.Entry::bytes).toList();
     }
 
+    private static List<String> onTerminal(String arguments) {
+        return List.of("script", "-qec", String.join(" ", example(arguments)), "/dev/null");
+    }
+
     @ParameterizedTest
     @CsvSource({"out.pcap,INT", "out.pcapng,TERM"})
     void captureRecordsWhatTcpreplaySendsAndEndsOnASignal(String name, String signal) throws Exception {
@@ -72,6 +76,18 @@ class CaptureAndReplayTest extends ExampleTest {
     }
 
     @Test
+    void captureShowsProgressOnATerminal() throws Exception {
+        Child capture = start(onTerminal("capture -i " + veth.b() + " -c 4 -w " + directory.resolve("out.pcap")));
+        await("\"listening\"", () -> capture.output().contains("listening"));
+        tcpreplay(veth.a(), Frames.range(0, 3, 64));
+        await("the count so far", () -> capture.output().contains("\r\033[K3 captured"));
+        tcpreplay(veth.a(), Frames.range(3, 1, 64));
+
+        assertThat(capture.exitCode()).isZero();
+        assertThat(capture.output()).contains("\r\033[K4 captured, 0 dropped by the kernel");
+    }
+
+    @Test
     void captureFailsOnAFullDisk() throws Exception {
         Child capture = start(example("capture -i " + veth.b() + " -w /dev/full"));
 
@@ -102,11 +118,7 @@ class CaptureAndReplayTest extends ExampleTest {
     void replayKeepsTheTimingOrARateAndShowsProgressOnATerminal(String flags, int microsApart) throws Exception {
         Tcpdump witness = tcpdump(veth.b(), "");
         Path file = Pcaps.write(directory.resolve("in.pcap"), Frames.range(0, 6, 64), microsApart);
-        String terminal = Shell.run(List.of(
-                "script",
-                "-qec",
-                String.join(" ", example("replay -i " + veth.a() + " " + flags + file)),
-                "/dev/null"));
+        String terminal = Shell.run(onTerminal("replay -i " + veth.a() + " " + flags + file));
 
         List<Pcaps.Entry> seen = witness.entries(6);
         assertThat(seen.get(5).nanos() - seen.get(0).nanos()).isBetween(500_000_000L, 5_000_000_000L);
