@@ -26,6 +26,14 @@ public record LinkType(int code) {
         Ranges.check("link type", code, 0, 0xffff);
     }
 
+    /**
+     * Returns whether this is {@link #RAW_IP} or another number that files have for it: 12, 14, 228 (IPv4 alone) or 229
+     * (IPv6 alone). A capture reader gives all of them as {@link #RAW_IP}.
+     */
+    public boolean isRawIp() {
+        return code == 101 || code == 12 || code == 14 || code == 228 || code == 229;
+    }
+
     @Override
     public String toString() {
         return switch (code) {

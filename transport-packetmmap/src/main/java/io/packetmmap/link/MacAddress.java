@@ -18,8 +18,18 @@ public final class MacAddress implements Comparable<MacAddress>, Serializable {
     public static final MacAddress ZERO = new MacAddress(0);
 
     private static final long serialVersionUID = 1;
-    private static final Pattern NOTATIONS = Pattern.compile(
-            "\\p{XDigit}{2}([:-]?)\\p{XDigit}{2}(\\1\\p{XDigit}{2}){4}|\\p{XDigit}{4}(\\.\\p{XDigit}{4}){2}");
+    private static final String BLANK = "[\\s\\h\\v\\ufeff\\u200b]";
+    /** Text pasted from a document or saved on Windows brings no-break spaces and byte order marks. */
+    private static final Pattern MARGINS = Pattern.compile("^" + BLANK + "++|(?<!" + BLANK + ")" + BLANK + "++$");
+
+    private static final Pattern SEPARATOR = Pattern.compile("[:.-]|\\h+");
+    private static final Pattern NOTATIONS = Pattern.compile(String.join(
+                    "|",
+                    "X{1,2}([:.-])X{1,2}(\\1X{1,2}){4}",
+                    "X{1,2}(\\h+X{1,2}){5}",
+                    "X{4}([:.-]|\\h)X{4}\\4X{4}",
+                    "X{6}([:-]|\\h)?X{6}")
+            .replace("X", "\\p{XDigit}"));
 
     /** The address in the low 48 bits. */
     private final long bits;
@@ -49,18 +59,24 @@ public final class MacAddress implements Comparable<MacAddress>, Serializable {
     }
 
     /**
-     * Parses {@code 02:00:5e:10:00:01}, {@code 02-00-5e-10-00-01}, {@code 0200.5e10.0001} or {@code 02005e100001}, in
-     * either case. White space around the address is ignored.
+     * Parses an address as systems and switches print it, in either case: {@code 02:00:5e:10:00:0a}, {@code
+     * 2:0:5e:10:0:a}, {@code 02-00-5e-10-00-0a}, {@code 02 00 5e 10 00 0a}, {@code 0200.5e10.000a}, {@code
+     * 0200-5e10-000a}, {@code 02005e-10000a} or {@code 02005e10000a}. White space around the address is ignored.
      *
      * @throws IllegalArgumentException for any other text
      */
     public static MacAddress parse(String text) {
-        String address = text.strip();
+        String address = MARGINS.matcher(text.strip()).replaceAll("");
         if (!NOTATIONS.matcher(address).matches()) {
             throw new IllegalArgumentException("not a MAC address: \"" + Printable.escape(text)
                     + "\" (expected 02:00:5e:10:00:01, 02-00-5e-10-00-01, 0200.5e10.0001 or 02005e100001)");
         }
-        return new MacAddress(Long.parseLong(address.replaceAll("[:.-]", ""), 16));
+        String[] groups = SEPARATOR.split(address, -1);
+        long bits = 0;
+        for (String group : groups) {
+            bits = (bits << (48 / groups.length)) | Long.parseLong(group, 16);
+        }
+        return new MacAddress(bits);
     }
 
     /** Returns the address at an index of a buffer, whose indices stay as they are. */

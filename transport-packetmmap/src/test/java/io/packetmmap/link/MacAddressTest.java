@@ -12,7 +12,23 @@ import org.junit.jupiter.params.provider.ValueSource;
 class MacAddressTest {
     @ParameterizedTest
     @ValueSource(
-            strings = {"f2:00:5e:ab:00:01", "F2-00-5E-AB-00-01", "f200.5eAB.0001", "F2005EAB0001", " f2005eab0001\n"})
+            strings = {
+                "f2:00:5e:ab:00:01",
+                "F2-00-5E-AB-00-01",
+                "f200.5eAB.0001",
+                "F2005EAB0001",
+                " f2005eab0001\n",
+                "f2:0:5e:ab:0:1",
+                "f2-0-5e-ab-0-1",
+                "F2 00 5E AB 00 01",
+                "f2  0 5e\tab 0 1",
+                "f2.00.5e.ab.00.01",
+                "f200-5eab-0001",
+                "f200 5eab 0001",
+                "f2005e-ab0001",
+                "f2005e:ab0001",
+                "\ufefff2:00:5e:ab:00:01\u00a0\r\n"
+            })
     void parsesEveryNotation(String text) {
         assertThat(MacAddress.parse(text))
                 .isEqualTo(MacAddress.of(0xf2005eab0001L))
@@ -21,7 +37,22 @@ class MacAddressTest {
 
     @ParameterizedTest
     @ValueSource(
-            strings = {"", "f2:00:5e:ab:00", "f2:00-5e:ab:00:01", "g2005eab0001", "f2005eab00011", "f2.005eab.0001"})
+            strings = {
+                "",
+                "f2:00:5e:ab:00",
+                "f2:00-5e:ab:00:01",
+                "g2005eab0001",
+                "f2005eab00011",
+                "f2.005eab.0001",
+                "f2::5e:ab:00:01",
+                "f2:000:5e:ab:0:1",
+                "f200-5eab.0001",
+                "f200-5eab-1",
+                "f2005e-ab001",
+                "192.0.2.1",
+                "f2 00 5e ab 00 01 02",
+                "2005eab0001"
+            })
     void refusesOtherText(String text) {
         assertThatIllegalArgumentException()
                 .isThrownBy(() -> MacAddress.parse(text))
