@@ -21,9 +21,10 @@ class ArchitectureTest {
         "ring, ring link sys",
         "filter, filter link sys",
         "channel, channel link sys ring filter",
-        "codec, codec link",
-        "pcap, pcap link",
-        "testkit, testkit link pcap"
+        "codec, codec link internal.buffer",
+        "internal.buffer, internal.buffer link",
+        "pcap, pcap link internal.buffer",
+        "testkit, testkit link pcap internal.buffer"
     })
     void aPackageImportsOnlyWhatItMay(String name, String allowed) {
         Stream<String> own = Stream.of(allowed.split(" ", -1)).map(each -> "io.packetmmap." + each + "..");

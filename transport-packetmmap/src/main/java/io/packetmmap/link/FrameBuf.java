@@ -9,12 +9,16 @@ import org.jspecify.annotations.Nullable;
  * One frame as it was on the wire, from its link header on, and what the kernel or a capture file knows about it.
  *
  * <p>It is an ordinary {@link ByteBuf}: one thread uses it at a time, and whoever consumes it releases it, on any
- * thread and however late. The metadata describes the frame as it arrived, and may be read until the release. Only the
- * VLAN tag of an outgoing frame is read from the bytes. Slices and copies are plain buffers without it.
+ * thread and however late. The metadata describes the frame as it arrived, and may be read until the release. Only
+ * for outgoing frames and for the tag {@code 0x9100} are the EtherType and the tag read from the bytes. A slice or a
+ * duplicate is a plain buffer, from which {@link #containing} leads back to the frame; a copy has no metadata.
  *
  * <p>Make one with {@link #builder()}. Do not extend this class: it may gain methods.
  */
 public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
+    /** Counts the frames that this object has stood for. */
+    int generation;
+
     /** For this library's own subclasses. */
     protected FrameBuf(int maxCapacity) {
         super(maxCapacity);
@@ -23,6 +27,18 @@ public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
     /** Returns a builder of Ethernet frames with no metadata set. */
     public static Builder builder() {
         return new Builder();
+    }
+
+    /**
+     * Returns the frame that a buffer is, or is a slice or a duplicate of; or null. It gives the metadata of a
+     * payload, such as a server's child reads. The frame shares its reference count with the buffer.
+     */
+    public static @Nullable FrameBuf containing(ByteBuf buffer) {
+        ByteBuf each = buffer;
+        while (each != null && !(each instanceof FrameBuf)) {
+            each = each.unwrap();
+        }
+        return (FrameBuf) each;
     }
 
     /** Returns when the frame was seen, in nanoseconds since 1970. */
@@ -49,10 +65,10 @@ public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
     /** Returns whom the frame was for. */
     public abstract PacketType packetType();
 
-    /** Returns the EtherType that the kernel found behind the outer VLAN tag, or 0 if unknown. */
+    /** Returns the EtherType behind the outer VLAN tag, {@link EtherType#LLC} for 802.3, or 0 if unknown. */
     public abstract int etherType();
 
-    /** Returns the index at which the kernel takes the network layer to begin, or 0 if unknown. */
+    /** Returns the index at which the layer that {@link #etherType()} names begins, or 0 if unknown. */
     public abstract int networkOffset();
 
     /** Returns the sender, or null if unknown or if the link has no MAC addresses. */
@@ -97,6 +113,26 @@ public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
         builder.networkOffset = networkOffset();
         builder.tcpAggregate = isTcpAggregate();
         return builder;
+    }
+
+    /**
+     * Returns a slice that can grow, over whatever follows it in the frame and beyond. It shares the frame's reference
+     * count.
+     */
+    public final ByteBuf payload(int index, int length) {
+        ensureAccessible();
+        return new FrameSlice.Growing(this, index, length);
+    }
+
+    @Override
+    public ByteBuf slice(int index, int length) {
+        ensureAccessible();
+        return new FrameSlice(this, index, length);
+    }
+
+    /** For this library's own subclasses: before the object stands for another frame, this ends its slices. */
+    protected final void endSlices() {
+        generation++;
     }
 
     @Override
@@ -162,7 +198,7 @@ public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
             return this;
         }
 
-        /** Sets the EtherType. If left at 0, an Ethernet frame gives its own. */
+        /** Sets the EtherType. If left at 0, the frame's header gives it. */
         public Builder etherType(int etherType) {
             this.etherType = Ranges.check("etherType", etherType, 0, 0xffff);
             return this;
@@ -188,7 +224,7 @@ public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
 
         /**
          * Returns a frame over the readable bytes of a buffer, with no copy, and takes over the caller's reference to
-         * it. An Ethernet frame's source and VLAN tag are read from the bytes.
+         * it. The source, the VLAN tag and whatever else was not set are read from an Ethernet or cooked header.
          */
         public FrameBuf build(ByteBuf bytes) {
             return new WrappedFrameBuf(this, bytes);

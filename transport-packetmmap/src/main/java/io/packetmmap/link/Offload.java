@@ -1,5 +1,9 @@
 package io.packetmmap.link;
 
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.CompositeByteBuf;
+import org.jspecify.annotations.Nullable;
+
 /**
  * The work that a frame still needs from a device: a checksum to fill in, and perhaps cutting into segments. Offsets
  * count from the first byte of the frame.
@@ -28,5 +32,54 @@ public record Offload(int checksumStart, int checksumOffset, int segmentType, in
         Ranges.check("checksumOffset", checksumOffset, 0, 0xffff);
         Ranges.check("segmentType", segmentType, 0, 0xff);
         Ranges.check("segmentSize", segmentSize, 0, 0xffff);
+    }
+
+    /**
+     * Returns the work that the readable bytes of a buffer still need, with offsets from the first of them; or null. The
+     * buffer may be a frame, a slice or a duplicate of one, or a composite with such a part.
+     *
+     * @throws IllegalArgumentException for a slice of such a composite, which hides where it starts
+     */
+    public static @Nullable Offload of(ByteBuf buffer) {
+        return find(buffer, buffer.readerIndex(), buffer.readableBytes());
+    }
+
+    private static @Nullable Offload find(ByteBuf buffer, int start, int length) {
+        if (buffer instanceof FrameBuf frame) {
+            Offload work = frame.offload();
+            return work == null ? null : work.within(start, length);
+        }
+        if (buffer instanceof CompositeByteBuf parts) {
+            Offload work = null;
+            for (int i = 0; work == null && i < parts.numComponents(); i++) {
+                work = find(parts.internalComponent(i), start - parts.toByteIndex(i), length);
+            }
+            return work;
+        }
+        ByteBuf whole = buffer.unwrap();
+        if (whole == null) {
+            return null;
+        }
+        if (buffer instanceof FrameSlice slice) {
+            return find(whole, start + slice.offset, length);
+        }
+        if (whole.capacity() == buffer.capacity()) {
+            return find(whole, start, length);
+        }
+        if (find(whole, 0, whole.capacity()) != null) {
+            throw new IllegalArgumentException(
+                    "a slice of a composite buffer has lost the place of its frame's offload."
+                            + " Slice the frame, and compose the slices");
+        }
+        return null;
+    }
+
+    /** A part that lacks the checksum, such as the payload of a UDP datagram, needs nothing. */
+    private @Nullable Offload within(int start, int length) {
+        if (checksumStart < 0 || (start == 0 && checksumStart < length)) {
+            return this;
+        }
+        int shifted = checksumStart - start;
+        return shifted < 0 || shifted >= length ? null : new Offload(shifted, checksumOffset, segmentType, segmentSize);
     }
 }

@@ -29,9 +29,6 @@ final class WrappedFrameBuf extends DelegatingFrameBuf {
         timestampSource = metadata.timestampSource;
         interfaceIndex = metadata.interfaceIndex;
         linkType = metadata.linkType;
-        hardwareType = metadata.hardwareType;
-        packetType = metadata.packetType;
-        networkOffset = metadata.networkOffset;
         checksumState = metadata.checksumState;
         tcpAggregate = metadata.tcpAggregate;
         flowHash = metadata.flowHash;
@@ -39,17 +36,14 @@ final class WrappedFrameBuf extends DelegatingFrameBuf {
         wireLength = Math.max(metadata.wireLength, capacity());
         truncated = wireLength > capacity();
 
-        boolean ethernet = linkType.equals(LinkType.ETHERNET) && capacity() >= 14;
-        boolean tagged = ethernet && capacity() >= 18 && EtherType.isVlanTag(getUnsignedShort(12));
-        source = ethernet ? MacAddress.get(this, 6) : null;
-        vlanTpid = tagged ? getUnsignedShort(12) : 0;
-        vlanTci = tagged ? getUnsignedShort(14) : 0;
-        if (ethernet && metadata.etherType == 0) {
-            int typeOrLength = getUnsignedShort(tagged ? 16 : 12);
-            etherType = typeOrLength < 0x600 ? EtherType.LLC : typeOrLength;
-        } else {
-            etherType = metadata.etherType;
-        }
+        LinkHeader header = LinkHeader.of(this, linkType);
+        source = header.source();
+        vlanTpid = header.vlanTpid();
+        vlanTci = header.vlanTci();
+        etherType = metadata.etherType == 0 ? header.etherType() : metadata.etherType;
+        networkOffset = metadata.networkOffset == 0 ? header.networkOffset() : metadata.networkOffset;
+        hardwareType = metadata.hardwareType == 0 ? header.hardwareType() : metadata.hardwareType;
+        packetType = metadata.packetType == PacketType.UNKNOWN ? header.packetType() : metadata.packetType;
     }
 
     @Override

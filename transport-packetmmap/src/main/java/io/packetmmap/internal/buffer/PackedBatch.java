@@ -1,0 +1,202 @@
+package io.packetmmap.internal.buffer;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.util.IllegalReferenceCountException;
+import io.packetmmap.link.FrameBatch;
+import io.packetmmap.link.FrameBuf;
+import io.packetmmap.link.Offload;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A batch whose frames all lie in one buffer, as in a ring or a file's read buffer, with a table of where they are. The
+ * table lets a writer on any thread reach each frame without the cursor.
+ *
+ * <p>A subclass calls {@link #begin}, then {@link #append} for each frame, and may do so again after the last release.
+ */
+public abstract class PackedBatch extends FrameBatch {
+    private static final ByteBuffer NOWHERE = ByteBuffer.allocateDirect(0);
+
+    private ByteBuffer memory = NOWHERE;
+
+    /** For each frame, its offset in the high half and its length in the low one. */
+    private long[] table = new long[64];
+
+    private int size;
+    private long totalLength;
+
+    // The cursor's.
+    private int cursor = -1;
+    private int offset;
+    private int length;
+    private @Nullable FrameBuf lent;
+
+    /** Makes the batch alive and empty. The memory is big-endian, and must stay safe to read for good. */
+    protected final void begin(ByteBuffer frames) {
+        memory = frames;
+        size = 0;
+        totalLength = 0;
+        revive();
+    }
+
+    protected final void append(int frameOffset, int frameLength) {
+        if (size == table.length) {
+            table = Arrays.copyOf(table, 2 * size);
+        }
+        table[size++] = ((long) frameOffset << Integer.SIZE) | frameLength;
+        totalLength += frameLength;
+    }
+
+    /** Returns a frame of the batch, with one reference that the batch releases when its cursor moves. */
+    protected abstract FrameBuf lend(int frame);
+
+    /** Lets go of the memory, after the last release, on any thread. */
+    protected abstract void free();
+
+    /** Use only its absolute getters: other threads share it. */
+    public final ByteBuffer memory() {
+        return memory;
+    }
+
+    public final int offsetOf(int frame) {
+        return (int) (table[frame] >>> Integer.SIZE);
+    }
+
+    public final int lengthOf(int frame) {
+        return (int) table[frame];
+    }
+
+    public @Nullable Offload offloadOf(int frame) {
+        return null;
+    }
+
+    @Override
+    public final int size() {
+        return size;
+    }
+
+    @Override
+    public final long totalLength() {
+        return totalLength;
+    }
+
+    @Override
+    public final boolean next() {
+        if (lent != null) {
+            takeBack(lent);
+        }
+        int frame = cursor + 1;
+        if (frame >= size) {
+            return end();
+        }
+        long entry = table[frame];
+        cursor = frame;
+        offset = (int) (entry >>> Integer.SIZE);
+        length = (int) entry;
+        return true;
+    }
+
+    private boolean end() {
+        if (refCnt() == 0) {
+            throw new IllegalReferenceCountException(0);
+        }
+        cursor = size;
+        length = 0;
+        return false;
+    }
+
+    @Override
+    public final PackedBatch rewind() {
+        if (lent != null) {
+            takeBack(lent);
+        }
+        cursor = -1;
+        length = 0;
+        return this;
+    }
+
+    private void takeBack(FrameBuf frame) {
+        lent = null;
+        if (frame.refCnt() > 0) {
+            frame.release();
+        }
+    }
+
+    @Override
+    public final int index() {
+        return cursor;
+    }
+
+    @Override
+    public final int length() {
+        return length;
+    }
+
+    @Override
+    public final FrameBuf frame() {
+        if (lent == null) {
+            requireFrame();
+            lent = lend(cursor);
+        }
+        return lent;
+    }
+
+    private int at(int index, int width) {
+        if ((index | width) < 0 || index > length - width) {
+            throw outOfBounds(index, width);
+        }
+        return offset + index;
+    }
+
+    @Override
+    public final byte getByte(int index) {
+        return memory.get(at(index, Byte.BYTES));
+    }
+
+    @Override
+    public final short getShort(int index) {
+        return memory.getShort(at(index, Short.BYTES));
+    }
+
+    @Override
+    public final int getInt(int index) {
+        return memory.getInt(at(index, Integer.BYTES));
+    }
+
+    @Override
+    public final long getLong(int index) {
+        return memory.getLong(at(index, Long.BYTES));
+    }
+
+    @Override
+    public final PackedBatch getBytes(int index, byte[] dst, int dstIndex, int count) {
+        memory.get(at(index, count), dst, dstIndex, count);
+        return this;
+    }
+
+    @Override
+    public final PackedBatch getBytes(int index, ByteBuf dst, int dstIndex, int count) {
+        ByteCopier.copy(memory, at(index, count), dst, dstIndex, count);
+        return this;
+    }
+
+    @Override
+    public final PackedBatch getBytes(int index, ByteBuffer dst) {
+        dst.put(dst.position(), memory, at(index, dst.remaining()), dst.remaining())
+                .position(dst.limit());
+        return this;
+    }
+
+    @Override
+    public PackedBatch touch(Object hint) {
+        return this;
+    }
+
+    @Override
+    protected final void deallocate() {
+        rewind();
+        size = 0;
+        free();
+    }
+}
