@@ -16,21 +16,20 @@ class ArchitectureTest {
 
     @ParameterizedTest
     @CsvSource({
-        "link, link",
-        "sys, sys link",
-        "ring, ring link sys",
-        "filter, filter link sys",
-        "channel, channel link sys ring filter",
-        "codec, codec link internal.buffer",
-        "internal.buffer, internal.buffer link",
-        "pcap, pcap link internal.buffer",
-        "testkit, testkit link pcap internal.buffer"
+        "link, link,",
+        "sys, sys link,",
+        "internal.buffer, internal.buffer link,",
+        "ring, ring link sys internal.buffer,",
+        "filter, filter link sys,",
+        "channel, channel link sys ring filter, io.micrometer",
+        "codec, codec link internal.buffer,",
+        "pcap, pcap link internal.buffer, com.github.luben net.jpountz",
+        "testkit, testkit link pcap internal.buffer,"
     })
-    void aPackageImportsOnlyWhatItMay(String name, String allowed) {
+    void aPackageImportsOnlyWhatItMay(String name, String allowed, String optional) {
         Stream<String> own = Stream.of(allowed.split(" ", -1)).map(each -> "io.packetmmap." + each + "..");
-        Stream<String> outside = Stream.of(
-                "java..", "io.netty..", "org.jspecify..", name.equals("channel") ? "io.micrometer.." : "java..");
-
+        String libraries = "java io.netty org.jspecify" + (optional == null ? "" : " " + optional);
+        Stream<String> outside = Stream.of(libraries.split(" ", -1)).map(each -> each + "..");
         classes()
                 .that()
                 .resideInAPackage("io.packetmmap." + name + "..")

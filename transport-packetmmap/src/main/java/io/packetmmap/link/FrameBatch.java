@@ -230,6 +230,11 @@ public abstract class FrameBatch extends AbstractReferenceCounted {
         return metadata().offload();
     }
 
+    /** As {@link FrameBuf#notes()}. */
+    public CaptureNotes notes() {
+        return metadata().notes();
+    }
+
     /** For this library's own subclasses: returns a frame that has the current one's metadata. */
     protected FrameBuf metadata() {
         return frame();

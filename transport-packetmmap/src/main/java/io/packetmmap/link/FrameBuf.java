@@ -97,6 +97,11 @@ public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
     /** Returns the work left for a device, or null if there is none or the channel did not ask for it. */
     public abstract @Nullable Offload offload();
 
+    /** Returns what a capture file says of this frame: names, comments, and whether it ends in an FCS. */
+    public CaptureNotes notes() {
+        return CaptureNotes.NONE;
+    }
+
     /** Returns a builder that holds this frame's metadata, to put it on a copy. */
     public final Builder toBuilder() {
         Builder builder = new Builder()
@@ -107,6 +112,7 @@ public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
                 .etherType(etherType())
                 .checksumState(checksumState())
                 .flowHash(flowHash())
+                .notes(notes())
                 .offload(offload());
         builder.wireLength = isTruncated() ? wireLength() : 0;
         builder.hardwareType = hardwareType();
@@ -161,6 +167,7 @@ public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
         ChecksumState checksumState = ChecksumState.UNKNOWN;
         boolean tcpAggregate;
         int flowHash;
+        CaptureNotes notes = CaptureNotes.NONE;
 
         @Nullable
         Offload offload;
@@ -213,6 +220,12 @@ public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
         /** Sets the hash of the frame's flow. */
         public Builder flowHash(int hash) {
             flowHash = hash;
+            return this;
+        }
+
+        /** Sets what a capture file says of the frame. */
+        public Builder notes(CaptureNotes notes) {
+            this.notes = Objects.requireNonNull(notes, "notes");
             return this;
         }
 

@@ -53,7 +53,7 @@ record LinkHeader(
                     frame.getUnsignedByte(10),
                     frame.getUnsignedShort(8));
         }
-        if (link.equals(LinkType.RAW_IP) && length > 0) {
+        if (link.isRawIp() && length > 0) {
             int version = frame.getUnsignedByte(0) >>> 4;
             int type = version == 4 ? EtherType.IPV4 : version == 6 ? EtherType.IPV6 : 0;
             return new LinkHeader(type, 0, 0, 0, null, PacketType.UNKNOWN, 0);

@@ -15,6 +15,7 @@ final class WrappedFrameBuf extends DelegatingFrameBuf {
     private final ChecksumState checksumState;
     private final boolean tcpAggregate;
     private final int flowHash;
+    private final CaptureNotes notes;
     private final @Nullable Offload offload;
     private final int wireLength;
     private final boolean truncated;
@@ -32,6 +33,7 @@ final class WrappedFrameBuf extends DelegatingFrameBuf {
         checksumState = metadata.checksumState;
         tcpAggregate = metadata.tcpAggregate;
         flowHash = metadata.flowHash;
+        notes = metadata.notes;
         offload = metadata.offload;
         wireLength = Math.max(metadata.wireLength, capacity());
         truncated = wireLength > capacity();
@@ -129,5 +131,10 @@ final class WrappedFrameBuf extends DelegatingFrameBuf {
     @Override
     public boolean isTcpAggregate() {
         return tcpAggregate;
+    }
+
+    @Override
+    public CaptureNotes notes() {
+        return notes;
     }
 }
