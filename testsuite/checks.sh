@@ -1,0 +1,66 @@
+# shellcheck shell=bash
+# What the test scripts share. Each makes a scratch folder, counts its checks, and ends with a line of totals.
+root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+work=$(mktemp -d)
+passed=0 failed=0 skipped=0
+
+finish() {
+  local status=$?
+  rm -rf "$work"
+  ((status == 0 || failed > 0)) || failed=1
+  echo "$passed passed, $failed failed, $skipped skipped"
+  exit $((failed > 0))
+}
+trap finish EXIT
+
+pass() {
+  echo "ok: $*"
+  passed=$((passed + 1))
+}
+
+# Ends the script.
+fail() {
+  echo "FAILED: $*"
+  failed=$((failed + 1))
+  exit 1
+}
+
+# Usage: check NAME COMMAND... Shows the command's output only if it fails, and goes on.
+check() {
+  local name=$1
+  shift
+  if "$@" >"$work/check.log" 2>&1 </dev/null; then
+    pass "$name"
+  else
+    echo "FAILED: $name" | cat - "$work/check.log"
+    failed=$((failed + 1))
+  fi
+}
+
+maven() {
+  mvn -B -q "$@" >"$work/maven.log" 2>&1 </dev/null || fail "mvn $*"$'\n'"$(<"$work/maven.log")"
+}
+
+# Usage: tally COMMAND... Runs a command that ends with a line of totals, and adds them to ours.
+tally() {
+  local status=0
+  "$@" | tee "$work/tally.log" | sed -uE '/^[0-9]+ passed, [0-9]+ failed, [0-9]+ skipped$/d' || status=$?
+  if [[ $(tail -1 "$work/tally.log") =~ ^([0-9]+)\ passed,\ ([0-9]+)\ failed,\ ([0-9]+)\ skipped$ ]]; then
+    passed=$((passed + BASH_REMATCH[1])) failed=$((failed + BASH_REMATCH[2])) skipped=$((skipped + BASH_REMATCH[3]))
+    ((status == 0 || BASH_REMATCH[2] > 0)) || fail "$1 ended with status $status"
+  else
+    fail "$1 ended without its totals"
+  fi
+}
+
+# Builds the jars and the tests, unless they are newer than all sources, and sets classpath to what the tests need.
+build() {
+  local list=$root/testsuite/target/classpath
+  if [[ ! -f $list || -n $(find "$root"/{pom.xml,*/pom.xml,*/src} -newer "$list" -print -quit) ]]; then
+    echo "Building"
+    maven -f "$root" -Dquick -DskipTests package
+    touch "$list"
+  fi
+  # shellcheck disable=SC2034
+  classpath=$(<"$list")
+}
