@@ -5,22 +5,31 @@ import io.packetmmap.filter.bpf.Conditions;
 import io.packetmmap.filter.bpf.DecimalListing;
 import io.packetmmap.filter.bpf.Expression;
 import io.packetmmap.filter.bpf.Filter;
+import io.packetmmap.filter.bpf.Interpreter;
 import io.packetmmap.link.EtherType;
+import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.Printable;
 import io.packetmmap.sys.EbpfPrograms;
+import java.io.UncheckedIOException;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.HexFormat;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Picks the frames that the kernel puts into a channel's ring. Immutable, and may be given to many channels.
  *
  * <p>Only {@link #expression} needs libpcap. All kinds but eBPF combine with {@link #and}, {@link #or} and {@link
  * #negate}.
+ *
+ * <pre>{@code
+ * bootstrap.option(PacketMmapChannelOption.FILTER, PacketFilter.expression("udp port 53").or(PacketFilter.vlan(100)));
+ * }</pre>
  */
 public final class PacketFilter {
     private static final int MAX_BYTES = 256;
+    private static final int MAX_DESCRIPTION = 1000;
 
     static {
         Filter.Access.provide(packetFilter -> ((PacketFilter) packetFilter).filter);
@@ -28,6 +37,7 @@ public final class PacketFilter {
 
     private final Filter filter;
     private final String description;
+    private volatile @Nullable Interpreter interpreter;
 
     private PacketFilter(Filter filter, String description) {
         this.filter = filter;
@@ -70,7 +80,10 @@ public final class PacketFilter {
                 (Filter.Ebpf) () -> EbpfPrograms.openPinned(pinned), "eBPF " + Printable.escape(pinned.toString()));
     }
 
-    /** Passes frames of an EtherType, tagged or not. */
+    /**
+     * Passes frames of an EtherType, behind no, one or two VLAN tags. A tag's own type passes the frames with such a tag,
+     * and {@link EtherType#LLC} those with an 802.3 length.
+     */
     public static PacketFilter etherType(int etherType) {
         check("etherType", etherType, 0xffff);
         Condition condition = etherType == EtherType.ALL ? Condition.ALWAYS : Conditions.etherType(etherType);
@@ -131,17 +144,44 @@ public final class PacketFilter {
 
     /** Passes frames that both filters pass. */
     public PacketFilter and(PacketFilter other) {
-        return new PacketFilter(condition().and(other.condition()), "(" + this + " and " + other + ")");
+        return new PacketFilter(condition().and(other.condition()), describe("(" + this + " and " + other + ")"));
     }
 
     /** Passes frames that either filter passes. */
     public PacketFilter or(PacketFilter other) {
-        return new PacketFilter(condition().or(other.condition()), "(" + this + " or " + other + ")");
+        return new PacketFilter(condition().or(other.condition()), describe("(" + this + " or " + other + ")"));
     }
 
     /** Passes the other frames. As in tcpdump, a frame too short for an expression's test passes neither. */
     public PacketFilter negate() {
-        return new PacketFilter(condition().negate(), "not " + this);
+        return new PacketFilter(condition().negate(), describe("not " + this));
+    }
+
+    /**
+     * Runs the filter in Java on a frame of any link type, such as one from a capture file. It reads from index 0 to the
+     * writer index, and moves neither. An expression passes what {@code tcpdump -r} passes; it is compiled once for each
+     * link type, on the calling thread. A frame whose direction is unknown counts as inbound.
+     *
+     * @throws IllegalArgumentException if an expression is not valid for the frame's link type
+     * @throws UncheckedIOException if an expression needs libpcap, and that is missing
+     * @throws UnsupportedOperationException if this is an eBPF program
+     */
+    public boolean matches(FrameBuf frame) {
+        Interpreter ready = interpreter;
+        if (ready == null) {
+            if (!(filter instanceof Condition condition)) {
+                throw new UnsupportedOperationException(
+                        this + " runs only in the kernel. Use an expression, a listing or PacketFilter's own tests");
+            }
+            ready = new Interpreter(condition);
+            interpreter = ready;
+        }
+        return ready.matches(frame);
+    }
+
+    /** Keeps only the end of a long text, or building a list would take time by the square of its length. */
+    private static String describe(String whole) {
+        return whole.length() <= MAX_DESCRIPTION ? whole : "... " + whole.substring(whole.length() - MAX_DESCRIPTION);
     }
 
     private Condition condition() {

@@ -50,6 +50,10 @@ public final class Libpcap {
     }
 
     private static void load() throws IOException {
+        Throwable unavailable = Native.unavailabilityCause();
+        if (unavailable != null) {
+            throw new IOException("a filter expression needs native code: " + unavailable.getMessage(), unavailable);
+        }
         loaded = loaded || FILES.stream().anyMatch(file -> withCString(file, Native::pcapLoad));
         if (!loaded) {
             throw new IOException(

@@ -26,7 +26,9 @@ class ListingTest {
     @CsvSource(delimiter = '|', textBlock = """
             ' '                       | it is empty
             2 6 0 0 0                 | announces 2 instructions
-            (000) ret #0              | the instruction count has "(000)"
+            (000) ret #0              | made with -d, and needs -ddd
+            { 0x6, 0, 0, 0x00040000 }, | made with -dd, and needs -ddd
+            one 6 0 0 0               | the instruction count has "one"
             1 6 256 0 0               | instruction 0 has "256" in place of a number from 0 to 255
             2 21 1 0 0 6 0 0 0        | instruction 0 runs past the end
             2 5 0 0 4294967295 6 0 0 0 | instruction 0 runs past the end

@@ -22,10 +22,15 @@ import io.packetmmap.testsuite.lab.LabTest;
 import io.packetmmap.testsuite.lab.LibC;
 import io.packetmmap.testsuite.lab.Shell;
 import io.packetmmap.testsuite.lab.Veth;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Map;
+import java.util.SplittableRandom;
+import java.util.function.IntFunction;
 import java.util.regex.Pattern;
+import java.util.stream.IntStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -80,6 +85,75 @@ class FilterTest extends LabTest {
                     .toList());
             each.expect(end);
         }
+    }
+
+    /** Sets the limit of Linux 6.1. Before 6.9 a namespace has no limit of its own, and that is the default. */
+    private void limitFilterMemory() throws Exception {
+        Path limit = Path.of("/proc/sys/net/core/optmem_max");
+        if (Files.isWritable(limit)) {
+            String before = Files.readAllLines(limit).get(0);
+            closing(() -> Files.writeString(limit, before));
+            Files.writeString(limit, "20480");
+        }
+    }
+
+    private static PacketFilter anyOf(int from, int count, IntFunction<PacketFilter> item) {
+        return IntStream.range(from, from + count)
+                .mapToObj(item)
+                .reduce(PacketFilter::or)
+                .orElseThrow();
+    }
+
+    private static MacAddress station(int number) {
+        return MacAddress.of(new SplittableRandom(number).nextLong() & 0xfeff_ffff_ffffL);
+    }
+
+    /** A frame in which each field follows from the number. */
+    private static byte[] ofStation(int number) {
+        byte[] payload = Arrays.copyOf(station(number).toBytes(), 50);
+        return Frames.tagged(
+                EtherType.VLAN, number, Frames.ethernet(station(number), station(number), 0x7000 + number, payload));
+    }
+
+    @Test
+    void aListOfAHundredReplacesAnotherWithinTheLimitOfOlderKernels() throws Exception {
+        limitFilterMemory();
+        PacketMmapChannel channel = bind(bootstrap(inbox), PacketAddress.of(veth.b()));
+        PacketMmapChannel sender = sender();
+        List<IntFunction<PacketFilter>> kinds = List.of(
+                number -> PacketFilter.source(station(number)),
+                number -> PacketFilter.destination(station(number)),
+                number -> PacketFilter.source(station(number)).or(PacketFilter.destination(station(number))),
+                number -> PacketFilter.etherType(0x7000 + number),
+                number -> PacketFilter.bytes(14, station(number).toBytes()),
+                PacketFilter::vlan);
+        List<byte[]> frames =
+                IntStream.range(0, 300).mapToObj(FilterTest::ofStation).toList();
+        for (IntFunction<PacketFilter> kind : kinds) {
+            channel.config().set(FILTER, anyOf(200, 100, kind));
+            Frames.send(sender, frames);
+            inbox.expect(frames.subList(200, 300));
+
+            channel.config().set(FILTER, anyOf(100, 100, kind).negate());
+            Frames.send(sender, frames);
+            inbox.expect(frames.subList(0, 100));
+            inbox.expect(frames.subList(200, 300));
+        }
+    }
+
+    @Test
+    void aProgramThatTheKernelWouldRefuseSaysWhy() throws Exception {
+        PacketMmapChannel channel = bind(bootstrap(inbox), veth.receiving());
+        Map.of(
+                        PacketFilter.expression("ip6 protochain 17"), "\"ip6 protochain 17\" needs a loop",
+                        PacketFilter.listing("2,96 0 0 3,22 0 0 0"), "instruction 0 reads scratch memory",
+                        anyOf(0, 5000, number -> PacketFilter.source(station(number))), "the kernel takes 4096")
+                .forEach((filter, reason) -> assertThatThrownBy(
+                                () -> channel.config().set(FILTER, filter))
+                        .hasMessageContaining(reason));
+
+        Frames.send(sender(), Frames.numbered(0));
+        inbox.expect(Frames.numbered(0));
     }
 
     @Test

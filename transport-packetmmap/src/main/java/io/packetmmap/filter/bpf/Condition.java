@@ -7,22 +7,17 @@ public interface Condition extends Filter {
     Condition ALWAYS = (out, yes, no) -> out.jump(yes);
     Condition NEVER = (out, yes, no) -> out.jump(no);
 
-    void emit(Assembler out, Assembler.Label yes, Assembler.Label no) throws IOException;
+    void emit(Assembler out, Label yes, Label no) throws IOException;
 
     default Condition and(Condition other) {
-        return (out, yes, no) -> {
-            Assembler.Label second = new Assembler.Label();
-            emit(out, second, no);
-            out.place(second);
-            other.emit(out, yes, no);
-        };
+        return negate().or(other.negate()).negate();
     }
 
     default Condition or(Condition other) {
-        return negate().and(other.negate()).negate();
+        return new Logic.Or(this, other);
     }
 
     default Condition negate() {
-        return (out, yes, no) -> emit(out, no, yes);
+        return new Logic.Not(this);
     }
 }

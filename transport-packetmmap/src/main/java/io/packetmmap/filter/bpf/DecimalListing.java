@@ -15,9 +15,21 @@ public final class DecimalListing {
     /** Commas too, as iptables and tc take the same listing on one line. */
     private static final Pattern SEPARATOR = Pattern.compile("[\\s\\h,\\x{feff}]+");
 
+    private static final Pattern C_ARRAY = Pattern.compile("\\{\\s*0x\\p{XDigit}+\\s*,");
+    private static final Pattern MNEMONICS = Pattern.compile("\\(\\d{3,}\\)\\s+[a-z]");
+
     private DecimalListing() {}
 
     public static Program parse(String text) {
+        if (C_ARRAY.matcher(text).find()) {
+            throw error("it was made with -dd, and needs -ddd");
+        }
+        if (MNEMONICS.matcher(text).find()) {
+            throw error("it was made with -d, and needs -ddd");
+        }
+        if (text.indexOf('\0') >= 0) {
+            throw error("it has NUL characters, as a file in UTF-16 has when it is read as UTF-8");
+        }
         List<String> words =
                 SEPARATOR.splitAsStream(text).filter(word -> !word.isEmpty()).toList();
         if (words.isEmpty()) {
@@ -42,7 +54,7 @@ public final class DecimalListing {
             }
             program.add(each);
         }
-        return new Program(List.copyOf(program));
+        return new Program("the listing", List.copyOf(program));
     }
 
     private static long farthestJump(Instruction instruction) {

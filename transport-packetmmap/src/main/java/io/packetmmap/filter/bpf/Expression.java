@@ -1,6 +1,7 @@
 package io.packetmmap.filter.bpf;
 
 import io.packetmmap.link.LinkType;
+import io.packetmmap.link.Printable;
 import io.packetmmap.sys.Libpcap;
 import java.io.IOException;
 import java.util.List;
@@ -10,38 +11,69 @@ import java.util.regex.Pattern;
 
 /** A tcpdump expression, compiled once for each link type: a channel builds its filter anew at each connect. */
 public final class Expression implements Condition {
+    static final int LINKTYPE_NULL = 0;
+    static final int LINKTYPE_LOOP = 108;
+
     /** The words that libpcap compiles differently for the kernel than for a file. */
     private static final Pattern NEEDS_LIVE_HANDLE = Pattern.compile("\\b(vlan|inbound|outbound|ifindex)\\b");
 
-    private static final int DLT_RAW = 12;
+    /** The few link types that libpcap's calls know by another number than files do. */
+    private static final Map<Integer, Integer> DATA_LINK_TYPES =
+            Map.of(14, 12, 100, 11, 101, 12, 102, 15, 103, 16, 106, 19);
+
+    private record Target(LinkType link, boolean inKernel) {}
 
     private final String text;
-    private final Map<LinkType, Program> compiled = new ConcurrentHashMap<>();
+    private final Map<Target, Condition> compiled = new ConcurrentHashMap<>();
 
     public Expression(String text) {
         this.text = text;
     }
 
     @Override
-    public void emit(Assembler out, Assembler.Label yes, Assembler.Label no) throws IOException {
-        Program program = compiled.get(out.linkType);
+    public void emit(Assembler out, Label yes, Label no) throws IOException {
+        Target target = new Target(out.linkType, out.inKernel());
+        Condition program = compiled.get(target);
         if (program == null) {
             program = compile(out);
-            compiled.put(out.linkType, program);
+            compiled.put(target, program);
         }
         program.emit(out, yes, no);
     }
 
-    private Program compile(Assembler out) throws IOException {
+    private Condition compile(Assembler out) throws IOException {
         LinkType link = out.linkType;
-        byte[] code;
-        if (link.equals(LinkType.LINUX_SLL2) || !NEEDS_LIVE_HANDLE.matcher(text).find()) {
-            code = Libpcap.compile(text, link.equals(LinkType.RAW_IP) ? DLT_RAW : link.code());
-        } else if (link.equals(LinkType.ETHERNET)) {
-            code = Libpcap.compileLive(text, List.of("lo", out.interfaceName));
-        } else {
-            code = Libpcap.compileLive(text, List.of(out.interfaceName));
+        String device = out.interfaceName;
+        if (device == null
+                || link.equals(LinkType.LINUX_SLL2)
+                || !NEEDS_LIVE_HANDLE.matcher(text).find()) {
+            return forFile(link);
         }
-        return new Program(Instruction.decode(code));
+        if (link.equals(LinkType.RAW_IP)) {
+            return forRawIp();
+        }
+        return program(
+                Libpcap.compileLive(text, link.equals(LinkType.ETHERNET) ? List.of("lo", device) : List.of(device)));
+    }
+
+    /**
+     * No live handle here: libpcap opens some raw-IP links in cooked mode, and would compile for that. Its newer
+     * versions know the direction only from a cooked header, whose fields the kernel has too.
+     */
+    private Condition forRawIp() throws IOException {
+        try {
+            return forFile(LinkType.RAW_IP);
+        } catch (IllegalArgumentException needsMetadata) {
+            Program cooked = forFile(LinkType.LINUX_SLL2);
+            return (out, yes, no) -> cooked.emit(out, yes, no, true);
+        }
+    }
+
+    private Program forFile(LinkType link) throws IOException {
+        return program(Libpcap.compile(text, DATA_LINK_TYPES.getOrDefault(link.code(), link.code())));
+    }
+
+    private Program program(byte[] code) {
+        return new Program("filter \"" + Printable.escape(text) + '"', Instruction.decode(code));
     }
 }

@@ -1,5 +1,13 @@
 package io.packetmmap.filter.bpf;
 
+import static io.packetmmap.filter.bpf.Opcodes.BPF_MEM;
+import static io.packetmmap.filter.bpf.Opcodes.BPF_ST;
+import static io.packetmmap.filter.bpf.Opcodes.BPF_STX;
+import static io.packetmmap.sys.Linux.BPF_ABS;
+import static io.packetmmap.sys.Linux.BPF_IND;
+import static io.packetmmap.sys.Linux.BPF_LDX;
+import static io.packetmmap.sys.Linux.BPF_MSH;
+
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.ArrayList;
@@ -19,6 +27,26 @@ public record Instruction(int code, int ifTrue, int ifFalse, int k) {
 
     int addressing() {
         return code & 0xe0;
+    }
+
+    int size() {
+        return code & 0x18;
+    }
+
+    int operation() {
+        return code & 0xf0;
+    }
+
+    boolean readsFrame() {
+        return kind() <= BPF_LDX && (addressing() == BPF_ABS || addressing() == BPF_IND || addressing() == BPF_MSH);
+    }
+
+    boolean readsMemory() {
+        return kind() <= BPF_LDX && addressing() == BPF_MEM;
+    }
+
+    boolean writesMemory() {
+        return kind() == BPF_ST || kind() == BPF_STX;
     }
 
     static List<Instruction> decode(byte[] program) {
