@@ -10,7 +10,7 @@ public final class ArpDecoder extends FrameDecoder {
     @Override
     Object decode(Object message) {
         return message instanceof EthernetFrame frame
-                        && frame.header().etherType() == EtherType.ARP
+                        && frame.etherType() == EtherType.ARP
                         && !ArpPacket.isForOtherAddresses(frame.content())
                 ? ArpPacket.decode(frame)
                 : message;

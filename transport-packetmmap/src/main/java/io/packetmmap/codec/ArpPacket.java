@@ -3,10 +3,8 @@ package io.packetmmap.codec;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.packetmmap.link.EtherType;
-import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.MacAddress;
 import java.net.Inet4Address;
-import org.jspecify.annotations.Nullable;
 
 /**
  * A frame of ARP for IPv4 and MAC addresses. Its accessors read the content, so call them before the release; what
@@ -34,8 +32,8 @@ public final class ArpPacket extends EthernetFrame {
     private static final int TARGET_IP = 24;
     private static final int LENGTH = 28;
 
-    private ArpPacket(EthernetHeader header, ByteBuf content, @Nullable FrameBuf origin) {
-        super(header, content, origin);
+    private ArpPacket(EthernetFrame frame, ByteBuf content) {
+        super(frame, content);
     }
 
     /**
@@ -50,7 +48,7 @@ public final class ArpPacket extends EthernetFrame {
             Inet4Address senderIp,
             MacAddress targetMac,
             Inet4Address targetIp) {
-        Fields.checkEtherType(header, EtherType.ARP);
+        Fields.checkEtherType(header.etherType(), EtherType.ARP);
         Fields.checkRange("operation", operation, 0, 0xffff);
         ByteBuf content = Unpooled.buffer(LENGTH)
                 .writeShort(HARDWARE_ETHERNET)
@@ -60,7 +58,7 @@ public final class ArpPacket extends EthernetFrame {
                 .writeShort(operation);
         senderMac.writeTo(content).writeBytes(senderIp.getAddress());
         targetMac.writeTo(content).writeBytes(targetIp.getAddress());
-        return new ArpPacket(header, content, null);
+        return new ArpPacket(new EthernetFrame(header, content), content);
     }
 
     /** Returns an untagged broadcast that asks who has the target address. */
@@ -76,7 +74,7 @@ public final class ArpPacket extends EthernetFrame {
      * @throws IllegalArgumentException unless the frame's type is {@link EtherType#ARP}
      */
     public static ArpPacket decode(EthernetFrame frame) {
-        Fields.checkEtherType(frame.header(), EtherType.ARP);
+        Fields.checkEtherType(frame.etherType(), EtherType.ARP);
         ByteBuf bytes = frame.content();
         int start = bytes.readerIndex();
         if (isForOtherAddresses(bytes)) {
@@ -91,7 +89,7 @@ public final class ArpPacket extends EthernetFrame {
             throw new MalformedFrameException(
                     "ARP address lengths are " + macLength + " and " + ipLength + ", not 6 and 4");
         }
-        return new ArpPacket(frame.header(), bytes.slice(start, LENGTH), frame.origin());
+        return new ArpPacket(frame, bytes.slice(start, LENGTH));
     }
 
     static boolean isForOtherAddresses(ByteBuf bytes) {

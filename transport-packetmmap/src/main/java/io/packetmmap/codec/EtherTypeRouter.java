@@ -81,9 +81,8 @@ public final class EtherTypeRouter extends ChannelInboundHandlerAdapter {
 
     @Override
     public void channelRead(ChannelHandlerContext ctx, Object message) {
-        ChannelHandlerContext entrance = message instanceof EthernetFrame frame
-                ? entrances.get(frame.header().etherType())
-                : null;
+        ChannelHandlerContext entrance =
+                message instanceof EthernetFrame frame ? entrances.get(frame.etherType()) : null;
         if (entrance == null) {
             passOn(ctx, message);
         } else {

@@ -3,10 +3,11 @@ package io.packetmmap.codec;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
 import io.netty.buffer.DefaultByteBufHolder;
+import io.packetmmap.link.ChecksumState;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.MacAddress;
-import java.util.ArrayList;
+import io.packetmmap.link.Offload;
 import java.util.List;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
@@ -18,28 +19,44 @@ import org.jspecify.annotations.Nullable;
  * count. One thread uses it at a time, and whoever consumes it releases it. An Ethernet II frame has no length, so its
  * content includes any padding; that of an 802.3 frame, and of each subclass, does not.
  */
-public sealed class EthernetFrame extends DefaultByteBufHolder permits ArpPacket, LlcFrame, LldpPacket {
+public sealed class EthernetFrame extends DefaultByteBufHolder permits ArpPacket, IpPacket, LlcFrame, LldpPacket {
     static final int MAX_802_3_PAYLOAD = 1500;
 
-    private final EthernetHeader header;
+    // The header is kept in pieces, so that decoding makes this one object of 40 bytes, and a slice.
+    private final long destination;
+    private final long sourceAndType;
+    private final List<VlanTag> vlanTags;
     private final @Nullable FrameBuf origin;
 
     /** Creates a frame to send. Takes over the caller's reference to the payload. */
     public EthernetFrame(EthernetHeader header, ByteBuf payload) {
-        this(header, payload, null);
+        this(
+                Objects.requireNonNull(header, "header").destination().toLong(),
+                (header.source().toLong() << Short.SIZE) | header.etherType(),
+                header.vlanTags(),
+                payload,
+                null);
     }
 
-    EthernetFrame(EthernetHeader header, ByteBuf payload, @Nullable FrameBuf origin) {
+    /** Creates another view of a frame. */
+    EthernetFrame(EthernetFrame frame, ByteBuf content) {
+        this(frame.destination, frame.sourceAndType, frame.vlanTags, content, frame.origin);
+    }
+
+    private EthernetFrame(
+            long destination, long sourceAndType, List<VlanTag> vlanTags, ByteBuf payload, @Nullable FrameBuf origin) {
         super(payload);
-        this.header = Objects.requireNonNull(header, "header");
+        this.destination = destination;
+        this.sourceAndType = sourceAndType;
+        this.vlanTags = vlanTags;
         this.origin = origin;
     }
 
     /**
      * Returns a view of a buffer's readable bytes. The buffer's indices and reference count stay as they are, so
-     * release either it or the view.
+     * release either it or the view. If a snap length has cut a {@link FrameBuf} short, the content is what is left.
      *
-     * @throws MalformedFrameException if the header is incomplete, or gives a length that the frame does not have
+     * @throws MalformedFrameException if the header is incomplete, or gives a length that the frame never had
      */
     public static EthernetFrame decode(ByteBuf bytes) {
         int start = bytes.readerIndex();
@@ -47,58 +64,77 @@ public sealed class EthernetFrame extends DefaultByteBufHolder permits ArpPacket
         int headerLength = EthernetHeader.UNTAGGED_LENGTH;
         Fields.requireBytes("Ethernet header", headerLength, present);
 
-        List<VlanTag> tags = List.of();
-        int type = bytes.getUnsignedShort(start + headerLength - 2);
+        long sourceAndType = bytes.getLong(start + MacAddress.LENGTH);
+        int type = (int) sourceAndType & 0xffff;
+        int tags = 0;
         while (EtherType.isVlanTag(type)) {
-            Fields.requireBytes("tagged Ethernet header", headerLength + VlanTag.LENGTH, present);
-            if (tags.isEmpty()) {
-                tags = new ArrayList<>(2);
-            }
-            tags.add(VlanTag.decode(type, bytes.getUnsignedShort(start + headerLength)));
-            type = bytes.getUnsignedShort(start + headerLength + 2);
             headerLength += VlanTag.LENGTH;
+            Fields.requireBytes("tagged Ethernet header", headerLength, present);
+            type = bytes.getUnsignedShort(start + headerLength - 2);
+            tags++;
         }
 
         int payloadLength = present - headerLength;
         if (type <= MAX_802_3_PAYLOAD) {
-            Fields.requireBytes("802.3 payload", type, payloadLength);
-            payloadLength = type;
+            if (type - payloadLength > FrameBytes.bytesCutOff(bytes)) {
+                Fields.requireBytes("802.3 payload", type, payloadLength);
+            }
+            payloadLength = Math.min(type, payloadLength);
             type = EtherType.LLC;
         } else if (type < EthernetHeader.MIN_ETHER_TYPE) {
             throw new MalformedFrameException(EtherType.toString(type) + " is neither a length nor an EtherType");
         }
         return new EthernetFrame(
-                new EthernetHeader(
-                        MacAddress.get(bytes, start), MacAddress.get(bytes, start + MacAddress.LENGTH), tags, type),
+                bytes.getLong(start) >>> Short.SIZE,
+                (sourceAndType & ~0xffffL) | type,
+                TagLists.decode(bytes, start + 2 * MacAddress.LENGTH, tags),
                 bytes.slice(start + headerLength, payloadLength),
                 bytes instanceof FrameBuf frame ? frame : null);
     }
 
     /**
      * Returns the whole frame in a new buffer, which the caller releases. This frame stays as it is. No padding is
-     * added: that is the device's job.
+     * added: that is the device's job. If the content has an {@link Offload}, the buffer is a {@link FrameBuf} that
+     * keeps it.
      *
      * @throws IllegalArgumentException if an 802.3 payload is longer than 1500 bytes
      */
     public final ByteBuf encode(ByteBufAllocator allocator) {
         ByteBuf payload = content();
         int length = payload.readableBytes();
-        int typeOrLength = header.etherType() == EtherType.LLC
+        int typeOrLength = etherType() == EtherType.LLC
                 ? Fields.checkRange("length of an 802.3 payload", length, 0, MAX_802_3_PAYLOAD)
-                : header.etherType();
+                : etherType();
 
+        Offload work = Offload.of(payload);
+        EthernetHeader header = header();
         ByteBuf bytes = allocator.buffer(header.length() + length);
-        header.destination().writeTo(bytes);
-        header.source().writeTo(bytes);
-        for (VlanTag tag : header.vlanTags()) {
-            bytes.writeShort(tag.tpid()).writeShort(tag.tci());
-        }
-        return bytes.writeShort(typeOrLength).writeBytes(payload, payload.readerIndex(), length);
+        int end = header.set(bytes, 0);
+        bytes.setShort(end - 2, typeOrLength).writerIndex(end).writeBytes(payload, payload.readerIndex(), length);
+        return work == null ? bytes : withOffload(bytes, work, end);
     }
 
-    /** Returns the addresses, tags and EtherType. */
+    private static FrameBuf withOffload(ByteBuf frame, Offload ofPayload, int headerLength) {
+        boolean pending = ofPayload.checksumStart() >= 0;
+        return FrameBuf.builder()
+                .checksumState(pending ? ChecksumState.PENDING : ChecksumState.UNKNOWN)
+                .offload(new Offload(
+                        pending ? ofPayload.checksumStart() + headerLength : -1,
+                        ofPayload.checksumOffset(),
+                        ofPayload.segmentType(),
+                        ofPayload.segmentSize()))
+                .build(frame);
+    }
+
+    /** Returns the addresses, tags and EtherType, as a new object. */
     public final EthernetHeader header() {
-        return header;
+        return new EthernetHeader(
+                MacAddress.of(destination), MacAddress.of(sourceAndType >>> Short.SIZE), vlanTags, etherType());
+    }
+
+    /** Returns the {@link #header()}'s EtherType, without making a header. */
+    public final int etherType() {
+        return (int) sourceAndType & 0xffff;
     }
 
     /**
@@ -126,7 +162,7 @@ public sealed class EthernetFrame extends DefaultByteBufHolder permits ArpPacket
 
     @Override
     public EthernetFrame replace(ByteBuf content) {
-        return new EthernetFrame(header, content);
+        return new EthernetFrame(destination, sourceAndType, vlanTags, content, null);
     }
 
     @Override
@@ -156,18 +192,18 @@ public sealed class EthernetFrame extends DefaultByteBufHolder permits ArpPacket
     /** Returns whether the other is of the same class, with an equal header and equal readable content. */
     @Override
     public final boolean equals(@Nullable Object other) {
-        return other instanceof EthernetFrame frame && header.equals(frame.header) && super.equals(frame);
+        return other instanceof EthernetFrame frame && header().equals(frame.header()) && super.equals(frame);
     }
 
     @Override
     public final int hashCode() {
-        return 31 * header.hashCode() + super.hashCode();
+        return 31 * header().hashCode() + super.hashCode();
     }
 
     /** Returns one line that is safe to print. */
     @Override
     public final String toString() {
-        return header + ", " + (refCnt() == 0 ? "released" : describeContent());
+        return header() + ", " + (refCnt() == 0 ? "released" : describeContent());
     }
 
     String describeContent() {

@@ -1,5 +1,6 @@
 package io.packetmmap.codec;
 
+import io.netty.buffer.ByteBuf;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.MacAddress;
 import java.util.List;
@@ -46,6 +47,18 @@ public record EthernetHeader(MacAddress destination, MacAddress source, List<Vla
 
     int length() {
         return UNTAGGED_LENGTH + vlanTags.size() * VlanTag.LENGTH;
+    }
+
+    /** Stores the header, with its EtherType in the last field, and returns the index behind it. */
+    int set(ByteBuf bytes, int index) {
+        destination.set(bytes, index);
+        source.set(bytes, index + MacAddress.LENGTH);
+        int at = index + 2 * MacAddress.LENGTH;
+        for (int i = 0; i < vlanTags.size(); i++, at += VlanTag.LENGTH) {
+            bytes.setInt(at, (vlanTags.get(i).tpid() << 16) | vlanTags.get(i).tci());
+        }
+        bytes.setShort(at, etherType);
+        return at + 2;
     }
 
     @Override

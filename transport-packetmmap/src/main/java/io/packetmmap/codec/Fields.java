@@ -17,9 +17,9 @@ final class Fields {
         return value;
     }
 
-    static void checkEtherType(EthernetHeader header, int expected) {
-        if (header.etherType() != expected) {
-            throw new IllegalArgumentException("etherType: " + EtherType.toString(header.etherType()) + " (expected: "
+    static void checkEtherType(int etherType, int expected) {
+        if (etherType != expected) {
+            throw new IllegalArgumentException("etherType: " + EtherType.toString(etherType) + " (expected: "
                     + EtherType.toString(expected) + ")");
         }
     }

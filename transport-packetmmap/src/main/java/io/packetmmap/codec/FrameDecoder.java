@@ -11,12 +11,12 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * What the decoders have in common. Each replaces the messages of its protocol by views of them, and passes on all
- * others. A malformed frame is released, counted, and reported as a {@link MalformedFrameEvent}; the channel stays
- * open. One instance may serve many channels.
+ * others, batches of frames too. A malformed frame is released, counted, and reported as a {@link MalformedFrameEvent};
+ * the channel stays open. One instance may serve many channels.
  */
 @ChannelHandler.Sharable
 public abstract sealed class FrameDecoder extends ChannelDuplexHandler
-        permits ArpDecoder, EthernetCodec, LlcDecoder, LldpDecoder {
+        permits ArpDecoder, EthernetCodec, IpDecoder, LlcDecoder, LldpDecoder {
     private final LongAdder malformedFrames = new LongAdder();
 
     FrameDecoder() {}

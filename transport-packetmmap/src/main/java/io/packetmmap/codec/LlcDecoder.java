@@ -9,7 +9,7 @@ public final class LlcDecoder extends FrameDecoder {
 
     @Override
     Object decode(Object message) {
-        return message instanceof EthernetFrame frame && frame.header().etherType() == EtherType.LLC
+        return message instanceof EthernetFrame frame && frame.etherType() == EtherType.LLC
                 ? LlcFrame.decode(frame)
                 : message;
     }

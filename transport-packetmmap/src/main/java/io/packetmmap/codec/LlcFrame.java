@@ -3,7 +3,6 @@ package io.packetmmap.codec;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.packetmmap.link.EtherType;
-import io.packetmmap.link.FrameBuf;
 import org.jspecify.annotations.Nullable;
 
 /** An 802.3 frame whose content is an LLC header, perhaps a SNAP header, and then its {@link #data()}. */
@@ -12,8 +11,9 @@ public final class LlcFrame extends EthernetFrame {
     private final @Nullable SnapHeader snap;
     private final ByteBuf data;
 
-    private LlcFrame(EthernetHeader header, ByteBuf content, @Nullable FrameBuf origin) {
-        super(header, content, origin);
+    private LlcFrame(EthernetFrame frame) {
+        super(frame, frame.content().slice());
+        ByteBuf content = content();
         int present = content.readableBytes();
         Fields.requireBytes("LLC header", 3, present);
         int control = content.getUnsignedByte(2);
@@ -64,8 +64,8 @@ public final class LlcFrame extends EthernetFrame {
      * @throws IllegalArgumentException unless the frame's type is {@link EtherType#LLC}
      */
     public static LlcFrame decode(EthernetFrame frame) {
-        Fields.checkEtherType(frame.header(), EtherType.LLC);
-        return new LlcFrame(frame.header(), frame.content().slice(), frame.origin());
+        Fields.checkEtherType(frame.etherType(), EtherType.LLC);
+        return new LlcFrame(frame);
     }
 
     private static ByteBuf encodeHeader(LlcHeader llc) {
@@ -77,8 +77,8 @@ public final class LlcFrame extends EthernetFrame {
     }
 
     private static LlcFrame join(EthernetHeader header, ByteBuf headers, ByteBuf data) {
-        Fields.checkEtherType(header, EtherType.LLC);
-        return new LlcFrame(header, Unpooled.wrappedBuffer(headers, data), null);
+        Fields.checkEtherType(header.etherType(), EtherType.LLC);
+        return new LlcFrame(new EthernetFrame(header, Unpooled.wrappedBuffer(headers, data)));
     }
 
     /** Returns the LLC header. */

@@ -9,7 +9,7 @@ public final class LldpDecoder extends FrameDecoder {
 
     @Override
     Object decode(Object message) {
-        return message instanceof EthernetFrame frame && frame.header().etherType() == EtherType.LLDP
+        return message instanceof EthernetFrame frame && frame.etherType() == EtherType.LLDP
                 ? LldpPacket.decode(frame)
                 : message;
     }

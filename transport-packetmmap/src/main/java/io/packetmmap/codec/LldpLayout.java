@@ -1,6 +1,8 @@
 package io.packetmmap.codec;
 
 import io.netty.buffer.ByteBuf;
+import java.util.function.Consumer;
+import org.jspecify.annotations.Nullable;
 
 /** The TLVs of IEEE 802.1AB, each 7 bits of type, 9 bits of length and a value, and the rules for them. */
 final class LldpLayout {
@@ -27,13 +29,17 @@ final class LldpLayout {
     /** The numbering subtype, the interface's number and the length of the object identifier. */
     private static final int BYTES_AFTER_MANAGEMENT_ADDRESS = 6;
 
+    interface Visitor {
+        void visit(int type, int valueIndex, int valueLength);
+    }
+
     private LldpLayout() {}
 
-    static int typeAt(ByteBuf bytes, int index) {
+    private static int typeAt(ByteBuf bytes, int index) {
         return bytes.getUnsignedShort(index) >>> TYPE_SHIFT;
     }
 
-    static int lengthAt(ByteBuf bytes, int index) {
+    private static int lengthAt(ByteBuf bytes, int index) {
         return bytes.getUnsignedShort(index) & MAX_VALUE_LENGTH;
     }
 
@@ -45,14 +51,26 @@ final class LldpLayout {
         return (family == FAMILY_IPV4 && length == 4) || (family == FAMILY_IPV6 && length == 16);
     }
 
-    /** Checks every TLV among the readable bytes, and returns their length without the padding. */
+    /** Checks the mandatory TLVs among the readable bytes, and returns the length of all TLVs without the padding. */
     static int check(ByteBuf bytes) {
-        int index = bytes.readerIndex();
+        return walk(bytes, bytes.readerIndex(), (type, index, length) -> {}, problem -> {}) - bytes.readerIndex();
+    }
+
+    /**
+     * Hands over each valid TLV, and the problem with each bad optional one. Returns the index where the padding starts.
+     *
+     * @throws MalformedFrameException unless the mandatory TLVs say beyond doubt who the neighbour is
+     */
+    static int walk(ByteBuf bytes, int start, Visitor valid, Consumer<String> skipped) {
+        int index = start;
         int end = bytes.writerIndex();
         int count = 0;
         // The end TLV is optional, so a packet may also stop at the last byte, or at a single byte of padding.
         while (index < end && !(index == end - 1 && bytes.getByte(index) == 0)) {
-            Fields.requireBytes("LLDP TLV header", HEADER_LENGTH, end - index);
+            if (end - index < HEADER_LENGTH) {
+                report(++count, "LLDP TLV header needs 2 bytes but has 1", skipped);
+                return end;
+            }
             int type = typeAt(bytes, index);
             int length = lengthAt(bytes, index);
             index += HEADER_LENGTH;
@@ -60,23 +78,36 @@ final class LldpLayout {
                 break;
             }
             count++;
-            if (count <= MANDATORY_TLVS ? type != count : type <= TIME_TO_LIVE) {
+            boolean fits = length <= end - index;
+            if (count <= MANDATORY_TLVS ? type != count : (fits && type <= TIME_TO_LIVE)) {
                 throw new MalformedFrameException("LLDP " + name(type) + " is out of place as TLV " + count);
             }
-            if (length > end - index) {
-                throw new MalformedFrameException(
-                        "LLDP " + name(type) + " claims " + length + " bytes but has " + (end - index));
+            if (!fits) {
+                report(count, "LLDP " + name(type) + " claims " + length + " bytes but has " + (end - index), skipped);
+                return end;
             }
-            checkValue(type, bytes, index, length);
+            String problem = problemWithValue(type, bytes, index, length);
+            if (problem == null) {
+                valid.visit(type, index, length);
+            } else {
+                report(count, problem, skipped);
+            }
             index += length;
         }
         if (count < MANDATORY_TLVS) {
             throw new MalformedFrameException("LLDP " + name(count + 1) + " is missing");
         }
-        return index - bytes.readerIndex();
+        return index;
     }
 
-    static void checkValue(int type, ByteBuf bytes, int index, int length) {
+    private static void report(int position, String problem, Consumer<String> skipped) {
+        if (position <= MANDATORY_TLVS) {
+            throw new MalformedFrameException(problem);
+        }
+        skipped.accept(problem);
+    }
+
+    static @Nullable String problemWithValue(int type, ByteBuf bytes, int index, int length) {
         int min = switch (type) {
             case CHASSIS_ID, PORT_ID, TIME_TO_LIVE -> 2;
             case CAPABILITIES, ORGANIZATION_SPECIFIC -> 4;
@@ -85,10 +116,9 @@ final class LldpLayout {
             default -> 0;
         };
         int max = type <= PORT_ID ? 1 + MAX_STRING_LENGTH : MAX_VALUE_LENGTH;
-        if (length < min || length > max) {
-            throw new MalformedFrameException(
-                    "LLDP " + name(type) + " has " + length + " bytes, not " + min + " to " + max);
-        }
+        return length < min || length > max
+                ? "LLDP " + name(type) + " has " + length + " bytes, not " + min + " to " + max
+                : null;
     }
 
     static String name(int type) {

@@ -6,7 +6,6 @@ import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
 import io.netty.buffer.Unpooled;
 import io.packetmmap.link.EtherType;
-import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.Printable;
 import java.net.Inet4Address;
@@ -26,8 +25,8 @@ public final class LldpPacket extends EthernetFrame {
     /** The group address that LLDP is sent to, and that no bridge forwards. */
     public static final MacAddress NEAREST_BRIDGE = MacAddress.of(0x0180_c200_000eL);
 
-    private LldpPacket(EthernetHeader header, ByteBuf content, @Nullable FrameBuf origin) {
-        super(header, content, origin);
+    private LldpPacket(EthernetFrame frame, ByteBuf content) {
+        super(frame, content);
     }
 
     /**
@@ -44,15 +43,14 @@ public final class LldpPacket extends EthernetFrame {
     /**
      * Returns a view of an LLDP frame, without its padding. The two share one reference count, so release either.
      *
-     * @throws MalformedFrameException if a mandatory TLV is missing, repeated or out of order, or if a TLV's length
-     *     does not fit the frame or its type
+     * @throws MalformedFrameException if a mandatory TLV is missing, repeated, out of order or of a wrong length. Any
+     *     other bad TLV is only listed in {@link #problems()}.
      * @throws IllegalArgumentException unless the frame's type is {@link EtherType#LLDP}
      */
     public static LldpPacket decode(EthernetFrame frame) {
-        Fields.checkEtherType(frame.header(), EtherType.LLDP);
+        Fields.checkEtherType(frame.etherType(), EtherType.LLDP);
         ByteBuf bytes = frame.content();
-        return new LldpPacket(
-                frame.header(), bytes.slice(bytes.readerIndex(), LldpLayout.check(bytes)), frame.origin());
+        return new LldpPacket(frame, bytes.slice(bytes.readerIndex(), LldpLayout.check(bytes)));
     }
 
     /** Returns the sending system. */
@@ -109,18 +107,26 @@ public final class LldpPacket extends EthernetFrame {
         return List.copyOf(addresses);
     }
 
-    /** Returns every TLV but the end marker, known or not, in the packet's order. */
+    /** Returns every valid TLV but the end marker, known or not, in the packet's order. */
     public List<LldpTlv> tlvs() {
         ByteBuf bytes = content();
         List<LldpTlv> tlvs = new ArrayList<>();
-        int index = 0;
-        while (index < bytes.writerIndex() && LldpLayout.typeAt(bytes, index) != LldpLayout.END) {
-            int length = LldpLayout.lengthAt(bytes, index);
-            tlvs.add(new LldpTlv(
-                    LldpLayout.typeAt(bytes, index), bytes.slice(index + LldpLayout.HEADER_LENGTH, length)));
-            index += LldpLayout.HEADER_LENGTH + length;
-        }
+        LldpLayout.walk(
+                bytes,
+                0,
+                (type, index, length) -> tlvs.add(new LldpTlv(type, bytes.slice(index, length))),
+                skipped -> {});
         return List.copyOf(tlvs);
+    }
+
+    /**
+     * Returns why TLVs were skipped, in words that are safe to print; empty if all is well. An optional TLV whose length
+     * does not suit its type is skipped alone. One that runs past the end of the frame takes the rest with it.
+     */
+    public List<String> problems() {
+        List<String> problems = new ArrayList<>();
+        LldpLayout.walk(content(), 0, (type, index, length) -> {}, problems::add);
+        return List.copyOf(problems);
     }
 
     private ByteBuf mandatory(int type) {
@@ -154,8 +160,10 @@ public final class LldpPacket extends EthernetFrame {
     @Override
     String describeContent() {
         String name = systemName();
+        List<String> problems = problems();
         return "LLDP chassis " + chassisId() + " port " + portId() + " ttl " + timeToLiveSeconds()
-                + (name == null ? "" : " name " + Printable.escape(name));
+                + (name == null ? "" : " name " + Printable.escape(name))
+                + (problems.isEmpty() ? "" : " (skipped: " + String.join("; ", problems) + ")");
     }
 
     /**
@@ -213,10 +221,9 @@ public final class LldpPacket extends EthernetFrame {
         /** Adds any optional TLV: a type from 4 to 127, and a copy of up to 511 bytes. */
         public Builder tlv(int type, byte[] value) {
             Fields.checkRange("type", type, LldpLayout.PORT_DESCRIPTION, LldpLayout.ORGANIZATION_SPECIFIC);
-            try {
-                LldpLayout.checkValue(type, Unpooled.wrappedBuffer(value), 0, value.length);
-            } catch (MalformedFrameException e) {
-                throw new IllegalArgumentException(e.getMessage(), e);
+            String problem = LldpLayout.problemWithValue(type, Unpooled.wrappedBuffer(value), 0, value.length);
+            if (problem != null) {
+                throw new IllegalArgumentException(problem);
             }
             LldpLayout.write(tlvs, type, value);
             return this;
@@ -229,8 +236,9 @@ public final class LldpPacket extends EthernetFrame {
 
         /** Returns a new packet with the given header, whose type must be {@link EtherType#LLDP}. */
         public LldpPacket build(EthernetHeader header) {
-            Fields.checkEtherType(header, EtherType.LLDP);
-            return new LldpPacket(header, tlvs.copy().writeShort(LldpLayout.END), null);
+            Fields.checkEtherType(header.etherType(), EtherType.LLDP);
+            ByteBuf content = tlvs.copy().writeShort(LldpLayout.END);
+            return new LldpPacket(new EthernetFrame(header, content), content);
         }
 
         private Builder text(int type, String text) {

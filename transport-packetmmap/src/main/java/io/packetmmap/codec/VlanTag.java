@@ -12,10 +12,10 @@ import io.packetmmap.link.EtherType;
  */
 public record VlanTag(int tpid, int id, int priority, boolean dropEligible) {
     static final int LENGTH = 4;
+    static final int MAX_ID = 0xfff;
 
     private static final int DROP_ELIGIBLE = 0x1000;
     private static final int PRIORITY_SHIFT = 13;
-    private static final int MAX_ID = 0xfff;
 
     /** Checks the ranges. */
     public VlanTag {

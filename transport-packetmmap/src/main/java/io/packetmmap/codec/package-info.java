@@ -1,8 +1,12 @@
 /**
- * Ethernet, VLAN tags, LLC and SNAP, ARP and LLDP, as handlers and as views of a frame's bytes. Loads no native code.
+ * Ethernet, VLAN tags, LLC and SNAP, ARP, LLDP and IP, as handlers and as views of a frame's bytes. Loads no native
+ * code.
  *
  * <p>{@link io.packetmmap.codec.EthernetCodec} comes first in a pipeline. Every message is an {@link
  * io.packetmmap.codec.EthernetFrame}, so it also encodes what the other decoders produce.
+ *
+ * <p>{@link io.packetmmap.codec.PacketHeaders} reads IP, TCP, UDP and ICMP headers on any link with no garbage, and
+ * {@link io.packetmmap.codec.PacketBuilder} writes them. Neither needs a pipeline.
  */
 @NullMarked
 package io.packetmmap.codec;

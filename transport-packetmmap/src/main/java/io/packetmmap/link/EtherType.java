@@ -20,6 +20,12 @@ public final class EtherType {
     /** IPv6. */
     public static final int IPV6 = 0x86dd;
 
+    /** MPLS labels. */
+    public static final int MPLS = 0x8847;
+
+    /** MPLS labels that were assigned upstream, as for multicast. */
+    public static final int MPLS_MULTICAST = 0x8848;
+
     /** PPPoE discovery. */
     public static final int PPPOE_DISCOVERY = 0x8863;
 

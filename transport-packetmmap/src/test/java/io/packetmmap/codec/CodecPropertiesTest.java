@@ -43,7 +43,9 @@ class CodecPropertiesTest {
                 .as(VlanTag::new);
         Arbitrary<Integer> types = Arbitraries.integers()
                 .between(0x600, 0xffff)
-                .filter(type -> !EtherType.isVlanTag(type) && type != EtherType.ARP && type != EtherType.LLDP);
+                .filter(type -> !EtherType.isVlanTag(type)
+                        && !List.of(EtherType.ARP, EtherType.LLDP, EtherType.IPV4, EtherType.IPV6)
+                                .contains(type));
         return Combinators.combine(macs(), macs(), tags.list().ofMaxSize(4), types)
                 .as(EthernetHeader::new);
     }

@@ -10,11 +10,13 @@ import static org.assertj.core.api.Assertions.assertThatIllegalArgumentException
 
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
+import io.netty.buffer.Unpooled;
 import io.netty.channel.ChannelFuture;
 import io.netty.handler.codec.EncoderException;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
+import io.packetmmap.link.Offload;
 import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -57,6 +59,52 @@ class EthernetCodecTest {
         assertThat(header.reply(BOB)).isEqualTo(new EthernetHeader(ALICE, BOB, tags, EtherType.LLC));
     }
 
+    @ParameterizedTest
+    @ValueSource(ints = {30, 31, 32, 33})
+    void an8023FrameThatASnapLengthCutHasWhatIsLeft(int kept) {
+        wire.channel.writeInbound(Packets.snapped(1, hex(Wire.SNAP + "00000000"), kept));
+        LlcFrame frame = wire.channel.readInbound();
+
+        assertThat(frame.snap()).isEqualTo(new SnapHeader(0x00000c, 0x2000));
+        assertThat(frame.data().readableBytes()).isEqualTo(Math.min(kept - 30, 2));
+        assertThat(frame.copy().release()).isTrue();
+    }
+
+    @Test
+    void aSnapLengthDoesNotExcuseALengthThatTheFrameNeverHad() {
+        wire.channel.writeInbound(Packets.snapped(1, hex(ALICE_TO_BOB + "0007 424203 000000"), 18));
+
+        assertThat(wire.channel.inboundMessages()).isEmpty();
+        assertThat(wire.events).hasSize(1);
+    }
+
+    @Test
+    void everyTagIsReadAsItselfThoughListsAreShared() {
+        ByteBuf bytes = Unpooled.wrappedBuffer(hex(ALICE_TO_BOB + "8100 0000 88b5"));
+        for (int tci = 0; tci <= 0xffff; tci += 3) {
+            assertThat(EthernetFrame.decode(bytes.setShort(14, tci))
+                            .header()
+                            .vlanTags()
+                            .get(0)
+                            .tci())
+                    .isEqualTo(tci);
+        }
+    }
+
+    @Test
+    void aPayloadKeepsItsOffloadBehindALongerHeader() {
+        EthernetFrame frame = EthernetFrame.decode(FrameBuf.builder()
+                .offload(new Offload(34, 6, Offload.UDP, 1000))
+                .build(buffer(hex(ALICE_TO_BOB + "0800" + Packets.UDP_IN_V4))));
+        EthernetHeader tagged = new EthernetHeader(BOB, ALICE, List.of(VlanTag.of(5)), EtherType.IPV4);
+
+        wire.channel.writeOutbound(new EthernetFrame(tagged, frame.content()));
+
+        ByteBuf encoded = wire.channel.readOutbound();
+        assertThat(Offload.of(encoded)).isEqualTo(new Offload(38, 6, Offload.UDP, 1000));
+        encoded.release();
+    }
+
     @Test
     void readsAndWritesATwoByteControlField() {
         byte[] bytes = hex(ALICE_TO_BOB + "0005 f0 f1 0203 77");
@@ -72,7 +120,14 @@ class EthernetCodecTest {
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {Wire.SNAP, Wire.ARP_REQUEST, Wire.LLDP, ALICE_TO_BOB + "88b5 01"})
+    @ValueSource(
+            strings = {
+                Wire.SNAP,
+                Wire.ARP_REQUEST,
+                Wire.LLDP,
+                ALICE_TO_BOB + "0800" + Packets.UDP_IN_V4,
+                ALICE_TO_BOB + "88b5 01"
+            })
     void copiesKeepTheirClassAndOutliveTheOriginal(String text) {
         EthernetFrame frame = wire.decode(hex(text));
         EthernetFrame copy = frame.copy();

@@ -9,6 +9,7 @@ import io.netty.buffer.ByteBufUtil;
 import java.net.InetAddress;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
 
 class LldpPacketTest {
@@ -52,10 +53,35 @@ class LldpPacketTest {
         LldpPacket packet = (LldpPacket) wire.decode(hex(Wire.LLDP_MANDATORY + end));
 
         assertThat(packet.tlvs()).hasSize(3);
+        assertThat(packet.problems()).isEmpty();
         assertThat(packet.systemName()).isNull();
         assertThat(packet.capabilities()).isZero();
         assertThat(packet.managementAddresses()).isEmpty();
         packet.release();
+    }
+
+    @ParameterizedTest
+    @CsvSource(delimiter = '|', textBlock = """
+            0a03 737731 cafebabe        | LLDP TLV of type 101 claims 254 bytes but has 2
+            0a03 737731 02febabe        | LLDP chassis ID claims 254 bytes but has 2
+            0a03 737731 0c05 61         | LLDP system description claims 5 bytes but has 1
+            0a03 737731 0c              | LLDP TLV header needs 2 bytes but has 1
+            0e02 0014 0a03 737731 0000  | LLDP capabilities TLV has 2 bytes, not 4 to 511
+            1003 11 02 00 0a03 737731   | LLDP management address has 3 bytes, not 24 to 511
+            fe01 00 0a03 737731         | LLDP TLV of type 127 has 1 bytes, not 4 to 511
+            """)
+    void aBadOptionalTlvCostsOnlyItself(String optional, String problem) {
+        LldpPacket packet = (LldpPacket) wire.decode(hex(Wire.LLDP_MANDATORY + optional));
+
+        assertThat(packet.chassisId()).isEqualTo(LldpId.chassis(ALICE));
+        assertThat(packet.systemName()).isEqualTo("sw1");
+        assertThat(packet.tlvs()).hasSize(4);
+        assertThat(packet.capabilities()).isZero();
+        assertThat(packet.managementAddresses()).isEmpty();
+        assertThat(((LldpPacket) packet.duplicate()).problems()).containsExactly(problem);
+        assertThat(packet.toString()).endsWith("name sw1 (skipped: " + problem + ")");
+        assertThat(wire.events).isEmpty();
+        assertThat(wire.encode(packet)).isEqualTo(hex(Wire.LLDP_MANDATORY + optional));
     }
 
     @Test

@@ -36,10 +36,10 @@ class MalformedFrameTest {
                 LLDP_START + "0402 0762 | LLDP port ID is out of place as TLV 1",
                 LLDP_START + "0201 07 | LLDP chassis ID has 1 bytes, not 2 to 256",
                 LLDP_MANDATORY + "0602 0001 | LLDP time to live is out of place as TLV 4",
-                LLDP_MANDATORY + "0a05 61 | LLDP system name claims 5 bytes but has 1",
-                LLDP_MANDATORY + "0a | LLDP TLV header needs 2 bytes but has 1",
-                LLDP_MANDATORY + "0e02 0014 | LLDP capabilities TLV has 2 bytes, not 4 to 511",
-                LLDP_MANDATORY + "1003 11 02 00 | LLDP management address has 3 bytes, not 24 to 511",
+                LLDP_START + "0202 0761 0402 0762 0602 00 | LLDP time to live claims 2 bytes but has 1",
+                LLDP_START + "0202 0761 04 | LLDP TLV header needs 2 bytes but has 1",
+                ALICE_TO_BOB + "0800 45000014 | the IPv4 header is incomplete",
+                ALICE_TO_BOB + "0800 45000015 00000000 40fd0000 c0000201 c0000202 | the IPv4 length exceeds the frame",
             })
     void isCountedReportedAndReleased(String text, String reason) {
         ByteBuf bytes = Wire.buffer(Wire.hex(text));

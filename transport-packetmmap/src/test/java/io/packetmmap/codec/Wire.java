@@ -29,7 +29,7 @@ final class Wire {
 
     final List<MalformedFrameEvent> events = new ArrayList<>();
     final List<FrameDecoder> decoders =
-            List.of(new EthernetCodec(), new LlcDecoder(), new ArpDecoder(), new LldpDecoder());
+            List.of(new EthernetCodec(), new LlcDecoder(), new ArpDecoder(), new LldpDecoder(), new IpDecoder());
     final EmbeddedChannel channel = new EmbeddedChannel(decoders.toArray(FrameDecoder[]::new));
 
     Wire() {

@@ -1,0 +1,96 @@
+package io.packetmmap.codec;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
+import io.packetmmap.link.ChecksumState;
+import io.packetmmap.link.FrameBatch;
+import io.packetmmap.link.FrameBuf;
+import org.jspecify.annotations.Nullable;
+
+/** Reads either a buffer or a batch's current frame, which have the same getters but no common type. */
+@SuppressWarnings("ReferenceEquality")
+class FrameBytes {
+    private ByteBuf buffer = Unpooled.EMPTY_BUFFER;
+    private @Nullable FrameBatch batch;
+
+    final void wrap(ByteBuf bytes) {
+        // Storing a reference costs a barrier of the garbage collector, and most calls bring the same one.
+        if (buffer != bytes) {
+            buffer = bytes;
+        }
+        if (batch != null) {
+            batch = null;
+        }
+    }
+
+    final void wrap(FrameBatch frames) {
+        if (batch != frames) {
+            batch = frames;
+        }
+    }
+
+    /** Returns the bytes as a buffer with the same indices. For a batch that costs more than the getters do. */
+    final ByteBuf buffer() {
+        return batch != null ? batch.frame() : buffer;
+    }
+
+    final boolean isAccessible() {
+        return (batch != null ? batch.refCnt() : buffer.refCnt()) != 0;
+    }
+
+    final int byteAt(int index) {
+        return batch != null ? batch.getUnsignedByte(index) : buffer.getUnsignedByte(index);
+    }
+
+    final int shortAt(int index) {
+        return batch != null ? batch.getUnsignedShort(index) : buffer.getUnsignedShort(index);
+    }
+
+    final int intAt(int index) {
+        return batch != null ? batch.getInt(index) : buffer.getInt(index);
+    }
+
+    final long longAt(int index) {
+        return batch != null ? batch.getLong(index) : buffer.getLong(index);
+    }
+
+    /** Returns how many bytes a snap length has cut off the frame. */
+    final int bytesCutOff() {
+        if (batch != null) {
+            return Math.max(0, batch.wireLength() - batch.length());
+        }
+        return bytesCutOff(buffer);
+    }
+
+    static int bytesCutOff(@Nullable ByteBuf bytes) {
+        return bytes instanceof FrameBuf frame && frame.isTruncated()
+                ? Math.max(0, frame.wireLength() - frame.writerIndex())
+                : 0;
+    }
+
+    final boolean isChecksumPending() {
+        if (batch != null) {
+            return batch.checksumState() == ChecksumState.PENDING;
+        }
+        FrameBuf frame = FrameBuf.containing(buffer);
+        return frame != null && frame.checksumState() == ChecksumState.PENDING;
+    }
+
+    /** Adds up the bytes as the Internet checksum does, and returns a sum for {@link Checksums#fold}. */
+    final long sum(int from, int to) {
+        long sum = 0;
+        int index = from;
+        for (; index <= to - Long.BYTES; index += Long.BYTES) {
+            sum += Checksums.halves(longAt(index));
+        }
+        if (index <= to - Integer.BYTES) {
+            sum += Integer.toUnsignedLong(intAt(index));
+            index += Integer.BYTES;
+        }
+        if (index <= to - Short.BYTES) {
+            sum += shortAt(index);
+            index += Short.BYTES;
+        }
+        return index < to ? sum + ((long) byteAt(index) << 8) : sum;
+    }
+}

@@ -1,0 +1,85 @@
+package io.packetmmap.codec;
+
+import static io.packetmmap.codec.IpLayout.V4_CHECKSUM;
+
+import io.netty.buffer.ByteBuf;
+import java.net.Inet4Address;
+import java.net.InetAddress;
+
+/** Changes an address or a port in place, and adjusts the checksums by the difference. */
+final class Rewriting {
+    private Rewriting() {}
+
+    static void setAddress(Walk walk, boolean source, InetAddress address) {
+        walk.requireIp();
+        if (walk.ipVersion != (address instanceof Inet4Address ? 4 : 6)) {
+            throw new IllegalArgumentException(
+                    address.getHostAddress() + " does not fit an IPv" + walk.ipVersion + " header");
+        }
+        boolean pending = isPending(walk);
+        long before = PseudoHeader.addresses(walk);
+        long high = IpAddresses.high(address);
+        long low = IpAddresses.low(address);
+        ByteBuf bytes = walk.buffer();
+        if (walk.ipVersion == 4) {
+            int checksum = walk.network + V4_CHECKSUM;
+            long old = source ? walk.sourceLow : walk.destinationLow;
+            bytes.setInt(walk.network + (source ? IpLayout.V4_SOURCE : IpLayout.V4_DESTINATION), (int) low);
+            bytes.setShort(checksum, ~Checksums.fold(Checksums.replace(walk.shortAt(checksum) ^ 0xffff, old, low)));
+        } else {
+            int index = walk.network + (source ? IpLayout.V6_SOURCE : IpLayout.V6_DESTINATION);
+            bytes.setLong(index, high).setLong(index + Long.BYTES, low);
+        }
+        if (source) {
+            walk.sourceHigh = high;
+            walk.sourceLow = low;
+        } else {
+            walk.destinationHigh = high;
+            walk.destinationLow = low;
+        }
+
+        long after = PseudoHeader.addresses(walk);
+        if (pending) {
+            int index = Checksums.transportField(walk);
+            bytes.setShort(index, Checksums.fold(Checksums.replace(walk.shortAt(index), before, after)));
+        } else if (walk.protocol != IpProtocol.ICMP) {
+            adjustTransport(walk, before, after);
+        }
+    }
+
+    static void setPort(Walk walk, boolean source, int port) {
+        Fields.checkRange("port", port, 0, 0xffff);
+        if (!walk.carries(IpProtocol.TCP) && !walk.carries(IpProtocol.UDP)) {
+            throw new IllegalStateException("the frame has no whole TCP or UDP header");
+        }
+        boolean pending = isPending(walk);
+        int index = walk.transport + (source ? 0 : 2);
+        int old = walk.shortAt(index);
+        walk.buffer().setShort(index, port);
+        walk.ports = walk.intAt(walk.transport);
+        // A pending checksum covers the addresses so far, and not yet the ports.
+        if (!pending) {
+            adjustTransport(walk, old, port);
+        }
+    }
+
+    /** Looks at the field first, so as to add up the payload only in the rare case of doubt. */
+    private static boolean isPending(Walk walk) {
+        int index = Checksums.transportField(walk);
+        return index != Walk.ABSENT
+                && walk.shortAt(index) == Checksums.fold(PseudoHeader.sum(walk))
+                && Checksums.verifyTransport(walk) == ChecksumVerdict.PENDING;
+    }
+
+    private static void adjustTransport(Walk walk, long before, long after) {
+        int index = Checksums.transportField(walk);
+        if (index == Walk.ABSENT) {
+            return;
+        }
+        int field = walk.shortAt(index);
+        if (field != 0 || walk.protocol != IpProtocol.UDP) {
+            long sum = Checksums.replace(field ^ 0xffff, before, after);
+            walk.buffer().setShort(index, Checksums.field(sum, walk.protocol));
+        }
+    }
+}
