@@ -8,9 +8,19 @@ import io.netty.channel.ChannelMetadata;
 import io.netty.channel.ChannelOutboundBuffer;
 import io.netty.channel.ChannelPromise;
 import io.netty.channel.EventLoop;
+import io.packetmmap.internal.io.ChannelEvents;
+import io.packetmmap.internal.io.FrameReader;
+import io.packetmmap.internal.io.IoDriver;
+import io.packetmmap.internal.loop.LoopTasks;
+import io.packetmmap.internal.loop.Readiness;
+import io.packetmmap.internal.socket.Membership;
+import io.packetmmap.internal.socket.RingSocket;
+import io.packetmmap.internal.socket.SocketOpener;
+import io.packetmmap.internal.socket.SocketPlan;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.PacketAddress;
+import io.packetmmap.link.TimestampSource;
 import io.packetmmap.sys.Linux;
 import io.packetmmap.sys.PacketSocket;
 import java.io.IOException;
@@ -28,23 +38,29 @@ import org.jspecify.annotations.Nullable;
  * that says so, and the channel closes. The close future completes once the kernel's socket is gone.
  */
 public abstract class AbstractPacketMmapChannel extends AbstractChannel {
+    private final ChannelKind kind;
     private final ChannelMetadata metadata;
     private final PacketMmapChannelConfig config;
     private final Lifecycle lifecycle;
-    private final TxAllocator txAllocator = new TxAllocator(this);
-    private final Runnable flushTask = this::flushNow;
-    private volatile boolean open = true;
+    private final TxAllocator txAllocator;
+
+    /** A failed bind closes a socket that the user has handed over, and so the channel. */
+    private final boolean bindsOnce;
+
     private volatile @Nullable PacketAddress local;
 
     /** A read that was asked for before the bind. */
     private volatile boolean readOnceBound;
 
-    AbstractPacketMmapChannel(boolean hasDisconnect, @Nullable PacketSocket adopted) {
+    AbstractPacketMmapChannel(ChannelKind kind, @Nullable PacketSocket adopted) {
         super(null);
         PacketMmap.ensureAvailability();
-        metadata = new ChannelMetadata(hasDisconnect, FrameReader.DEFAULT_FRAMES_PER_TURN);
-        config = new PacketMmapChannelConfig(this);
+        this.kind = kind;
+        bindsOnce = adopted != null;
+        metadata = new ChannelMetadata(kind == ChannelKind.DATAGRAMS, FrameReader.DEFAULT_FRAMES_PER_TURN);
+        config = new PacketMmapChannelConfig(this, kind, this::autoReadCleared);
         lifecycle = new Lifecycle(this, adopted);
+        txAllocator = new TxAllocator(config, lifecycle::driver);
     }
 
     static PacketSocket adopt(int fd) {
@@ -58,8 +74,8 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
     /** Returns the counters as they are now. This makes one system call. */
     public final PacketMmapStatistics statistics() {
-        Session session = session();
-        return session == null ? PacketMmapStatistics.ZERO : session.endpoint.statistics();
+        IoDriver driver = driver();
+        return driver == null ? PacketMmapStatistics.ZERO : new PacketMmapStatistics(driver.socket);
     }
 
     /**
@@ -98,7 +114,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
             return newFailedFuture(new IllegalArgumentException(
                     mac + (mac.isMulticast() ? " is a group address" : " is not a group address")));
         }
-        if (!open) {
+        if (!isOpen()) {
             return newFailedFuture(new ClosedChannelException());
         }
         try {
@@ -121,12 +137,12 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
     @Override
     public final boolean isOpen() {
-        return open;
+        return lifecycle.isOpen();
     }
 
     @Override
     public boolean isActive() {
-        return open && local != null;
+        return state() == Lifecycle.State.BOUND && local != null;
     }
 
     /** Returns the bound address, with the interface's MAC address unless it names another; or null if not bound. */
@@ -173,6 +189,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
             promise.setFailure(e);
             return;
         }
+        resumeLater();
         promise.setSuccess();
     }
 
@@ -182,15 +199,78 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
         lifecycle.deregister();
     }
 
-    /** The socket is bound by now: see {@link Lifecycle#bind}. */
+    /** The first half of a bind: the rings are made off the event loop, and then Netty's bind calls {@link #doBind}. */
+    private void beginBind(PacketAddress address, ChannelPromise promise) {
+        config.freeze();
+        lifecycle
+                .beginBind(
+                        adopted -> openSocket(address, adopted),
+                        bound -> ringUnsafe().bind(address, bound))
+                .addListener(bound -> {
+                    if (bound.isSuccess()) {
+                        promise.trySuccess();
+                        resumeLater();
+                    } else {
+                        bindFailed(bound.cause(), promise);
+                    }
+                });
+    }
+
+    private RingSocket openSocket(PacketAddress address, @Nullable PacketSocket adopted) throws IOException {
+        RingSocket socket = null;
+        try {
+            SocketPlan plan = SocketPlanner.plan(config, kind, address, adopted);
+            socket = SocketOpener.open(plan, adopted, txAllocator.ordinary());
+            config.applyTo(socket);
+            return socket;
+        } catch (IOException | RuntimeException | Error e) {
+            if (socket != null) {
+                socket.close();
+            } else if (adopted != null) {
+                adopted.close();
+            }
+            throw e;
+        }
+    }
+
     @Override
-    protected final void doBind(SocketAddress localAddress) {
+    protected final void doBind(SocketAddress localAddress) throws IOException {
+        RingSocket socket = lifecycle.finishBind(opened -> new IoDriver(this, new Events(), config.writing, opened));
         PacketAddress address = (PacketAddress) localAddress;
-        Session session = session();
-        MacAddress mac = session == null || address.mac() != null ? null : session.link.mac();
+        MacAddress mac = address.mac() == null ? socket.plan.link().mac() : null;
         local = mac == null ? address : address.withMac(mac);
         if (readOnceBound) {
-            Loops.execute(this, this::doBeginRead);
+            LoopTasks.execute(this, this::doBeginRead);
+        }
+    }
+
+    private void bindFailed(Throwable cause, ChannelPromise promise) {
+        if (isOpen()) {
+            config.thaw();
+        }
+        promise.tryFailure(cause);
+        if (bindsOnce) {
+            unsafe().close(unsafe().voidPromise());
+            return;
+        }
+        ChannelOutboundBuffer out = ringUnsafe().outboundBuffer();
+        for (int left = out == null ? 0 : out.size(); left > 0; left--) {
+            out.remove(cause);
+        }
+    }
+
+    /** Catches up with the link and with waiting writes, after the events of a bind or a registration. */
+    private void resumeLater() {
+        IoDriver driver = driver();
+        if (driver != null) {
+            LoopTasks.execute(this, () -> {
+                lifecycle.readLinkNews();
+                driver.catchUp();
+                if (driver.isRunning()) {
+                    started();
+                    ringUnsafe().flush0();
+                }
+            });
         }
     }
 
@@ -201,34 +281,36 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
     @Override
     protected void doClose() throws Exception {
-        open = false;
-        lifecycle.close();
+        lifecycle.finishClose();
     }
 
     @Override
     protected void doBeginRead() {
-        Session session = session();
-        readOnceBound = session == null;
-        if (session != null) {
-            session.beginRead();
+        IoDriver driver = driver();
+        readOnceBound = driver == null;
+        if (driver != null) {
+            driver.requestRead();
         }
     }
 
     @Override
     protected final void doWrite(ChannelOutboundBuffer out) throws Exception {
-        Session session = session();
-        if (session != null) {
-            session.write(out);
+        IoDriver driver = driver();
+        if (driver != null) {
+            driver.write(out);
         }
     }
 
     /** Passes a frame on, and with it the duty to release it. */
     abstract void deliver(FrameBuf frame);
 
-    abstract boolean carriesDatagrams();
-
     void readComplete() {
         pipeline().fireChannelReadComplete();
+    }
+
+    /** Returns whether frames are wanted without a request for each. */
+    boolean readsOn() {
+        return config.isAutoRead();
     }
 
     void doConnect(SocketAddress remote, @Nullable SocketAddress localAddress, ChannelPromise promise) {
@@ -250,56 +332,74 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
     /** Takes effect at once, on any thread, so that it cannot undo a later {@code read()}. */
     void autoReadCleared() {
         readOnceBound = false;
-        Session session = session();
-        if (session != null) {
-            session.cancelRead();
+        IoDriver driver = driver();
+        if (driver != null) {
+            driver.cancelRead();
         }
     }
 
-    final @Nullable Session session() {
-        return lifecycle.session();
+    final Lifecycle.State state() {
+        return lifecycle.state();
     }
 
-    final @Nullable ChannelFuture pendingBind() {
-        return lifecycle.binding();
+    /** Returns null until the channel is bound. */
+    final @Nullable IoDriver driver() {
+        return lifecycle.driver();
     }
 
-    /** Runs off the event loop. */
-    final Endpoint open(PacketAddress address, @Nullable PacketSocket adopted) throws IOException {
-        return EndpointOpener.open(config, address, carriesDatagrams(), adopted, txAllocator.ordinary());
-    }
-
-    final void finishBind(PacketAddress address, ChannelPromise promise) {
-        ringUnsafe().bind(address, promise);
-    }
-
-    final void flushNow() {
-        if (isRegistered() && eventLoop().inEventLoop()) {
-            ringUnsafe().flush0();
-        }
-    }
-
-    final void flushLater() {
-        eventLoop().execute(flushTask);
-    }
-
-    final void failFlushed(Throwable cause) {
-        ChannelOutboundBuffer out = ringUnsafe().outboundBuffer();
-        for (int left = out == null ? 0 : out.size(); left > 0; left--) {
-            out.remove(cause);
-        }
-    }
-
-    /** Tells the pipeline why the channel cannot go on, and closes it. */
-    final void fail(Throwable cause) {
-        if (open) {
-            pipeline().fireExceptionCaught(cause);
-            ringUnsafe().closeBecause(cause);
-        }
+    /** Only while the channel is binding. */
+    final ChannelFuture bindResult() {
+        return lifecycle.bindResult();
     }
 
     private RingUnsafe ringUnsafe() {
         return (RingUnsafe) super.unsafe();
+    }
+
+    /** Turns what the machinery reports into the pipeline's events. */
+    private final class Events implements ChannelEvents {
+        @Override
+        public void frameRead(FrameBuf frame) {
+            deliver(frame);
+        }
+
+        @Override
+        public void readComplete() {
+            AbstractPacketMmapChannel.this.readComplete();
+        }
+
+        @Override
+        public boolean readsOn() {
+            return AbstractPacketMmapChannel.this.readsOn();
+        }
+
+        @Override
+        public void writesMayResume() {
+            ringUnsafe().flush0();
+        }
+
+        @Override
+        public void linkChanged(boolean up) {
+            pipeline().fireUserEventTriggered(up ? LinkStateEvent.UP : LinkStateEvent.DOWN);
+        }
+
+        @Override
+        public void framesDropped(long fresh, long total) {
+            pipeline().fireUserEventTriggered(new DropEvent(fresh, total));
+        }
+
+        @Override
+        public void frameLeft(long timestampNanos, TimestampSource source, byte[] frame) {
+            pipeline().fireUserEventTriggered(new TxTimestampEvent(timestampNanos, source, frame));
+        }
+
+        @Override
+        public void failed(Throwable cause) {
+            if (isOpen()) {
+                pipeline().fireExceptionCaught(cause);
+                ringUnsafe().closeBecause(cause);
+            }
+        }
     }
 
     private final class RingUnsafe extends AbstractUnsafe {
@@ -318,24 +418,31 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
             @Override
             public void bind(SocketAddress address, ChannelPromise promise) {
-                beginBind(address, promise);
+                checkAndBind(address, promise);
+            }
+
+            @Override
+            public void deregister(ChannelPromise promise) {
+                if (!lifecycle.defersDeregistration(promise)) {
+                    RingUnsafe.this.deregister(promise);
+                }
             }
         };
 
-        private void beginBind(SocketAddress address, ChannelPromise promise) {
+        private void checkAndBind(SocketAddress address, ChannelPromise promise) {
             if (!promise.setUncancellable() || !ensureOpen(promise)) {
                 return;
             }
             if (!(address instanceof PacketAddress packetAddress)) {
+                String found = address.getClass().getSimpleName();
                 safeSetFailure(
                         promise,
-                        new IllegalArgumentException("a packet channel binds to a PacketAddress, not to "
-                                + address.getClass().getSimpleName()));
-            } else if (session() != null || pendingBind() != null) {
+                        new IllegalArgumentException("a packet channel binds to a PacketAddress, not to " + found));
+            } else if (state() != Lifecycle.State.UNBOUND) {
                 safeSetFailure(promise, new AlreadyBoundException());
             } else {
                 checkAddress(packetAddress);
-                lifecycle.bind(packetAddress, promise);
+                beginBind(packetAddress, promise);
             }
         }
 
@@ -347,29 +454,22 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
         }
 
         @Override
-        public void deregister(ChannelPromise promise) {
-            if (!lifecycle.deferDeregistration(promise)) {
-                super.deregister(promise);
-            }
-        }
-
-        @Override
         protected void flush0() {
-            Session session = session();
             ChannelOutboundBuffer out = outboundBuffer();
-            if (session == null && pendingBind() == null && out != null) {
+            if (state() == Lifecycle.State.UNBOUND && out != null) {
                 beforeUnboundFlush(out);
             }
-            if (session == null ? pendingBind() == null : !session.isHeldUp()) {
+            IoDriver driver = driver();
+            if (driver == null ? state() != Lifecycle.State.BINDING : !driver.isWriteWaiting()) {
                 super.flush0();
             }
         }
 
         @Override
         protected @Nullable Executor prepareToClose() {
-            open = false;
+            Executor afterTheSocket = lifecycle.beginClose();
             stopped();
-            return lifecycle.beginClose();
+            return afterTheSocket;
         }
 
         /** The writes that still wait fail with a {@link ClosedChannelException} that has this cause. */

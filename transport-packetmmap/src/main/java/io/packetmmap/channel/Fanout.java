@@ -13,10 +13,9 @@ import io.netty.util.concurrent.Promise;
 import io.packetmmap.filter.PacketFilter;
 import io.packetmmap.filter.bpf.Filter;
 import io.packetmmap.filter.bpf.Program;
+import io.packetmmap.internal.socket.FanoutGroups;
 import io.packetmmap.link.PacketAddress;
 import io.packetmmap.sys.Linux;
-import io.packetmmap.sys.PacketSocket;
-import java.io.IOException;
 import java.util.Iterator;
 import org.jspecify.annotations.Nullable;
 
@@ -154,9 +153,8 @@ public final class Fanout {
         });
     }
 
-    /** Returns what to run before the socket closes. */
-    Runnable join(PacketSocket socket, SocketPlan plan) throws IOException {
-        return groups.join(socket, plan);
+    FanoutGroups groups() {
+        return groups;
     }
 
     @Override

@@ -6,7 +6,7 @@ import io.netty.channel.ChannelPromise;
 import io.netty.channel.RecvByteBufAllocator;
 import java.net.SocketAddress;
 
-/** Stands in front of {@code AbstractUnsafe}, whose {@code register} and {@code bind} are final. */
+/** Stands in front of {@code AbstractUnsafe}, whose {@code register} and {@code bind} are final, as {@code deregister} is up to Netty 4.2.10. */
 abstract class ForwardingUnsafe implements Channel.Unsafe {
     private final Channel.Unsafe target;
 
@@ -48,11 +48,6 @@ abstract class ForwardingUnsafe implements Channel.Unsafe {
     @Override
     public final void closeForcibly() {
         target.closeForcibly();
-    }
-
-    @Override
-    public final void deregister(ChannelPromise promise) {
-        target.deregister(promise);
     }
 
     @Override

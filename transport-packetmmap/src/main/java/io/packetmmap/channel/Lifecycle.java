@@ -1,308 +1,238 @@
 package io.packetmmap.channel;
 
+import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelPromise;
 import io.netty.channel.DefaultChannelPromise;
-import io.netty.util.concurrent.DefaultThreadFactory;
 import io.netty.util.concurrent.ImmediateEventExecutor;
-import io.packetmmap.link.PacketAddress;
+import io.packetmmap.internal.io.IoDriver;
+import io.packetmmap.internal.io.LinkNews;
+import io.packetmmap.internal.loop.BlockingWork;
+import io.packetmmap.internal.loop.LoopTasks;
+import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.sys.PacketSocket;
 import io.packetmmap.sys.RouteSocket;
 import java.io.IOException;
 import java.nio.channels.ClosedChannelException;
-import java.util.ArrayDeque;
-import java.util.Queue;
-import java.util.concurrent.Callable;
+import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.CompletionException;
 import java.util.concurrent.Executor;
-import java.util.concurrent.LinkedBlockingQueue;
-import java.util.concurrent.ThreadPoolExecutor;
-import java.util.concurrent.TimeUnit;
+import java.util.function.Consumer;
+import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Takes a channel through register, bind and close. The kernel blocks for tens of milliseconds to set up or end a
- * packet socket, so that is done on other threads. All else is for the event loop's thread.
+ * Takes a channel from its creation to its close. For the event loop's thread, except for the questions.
  *
- * <p>The rtnetlink socket is registered from first to last. Besides news of the link, that makes the loop count the
- * channel, and tell it of a shutdown even while a bind or a close is under way.
+ * <pre>
+ *              beginBind             finishBind
+ *   UNBOUND ------------> BINDING ------------> BOUND
+ *      |    <------------    |                    |
+ *      |    the bind fails   |                    |
+ *      +---------------------+--------------------+
+ *                            | beginClose
+ *                            v       finishClose
+ *                         CLOSING ------------> CLOSED
+ * </pre>
+ *
+ * The kernel blocks to set up or end a packet socket, so in BINDING and CLOSING another thread does that. The channel
+ * may join or leave an event loop in any state.
  */
-final class Lifecycle implements Readiness.Listener {
-    private static final Executor BLOCKING = newBlockingPool();
+final class Lifecycle {
+    enum State {
+        UNBOUND,
+        BINDING,
+        BOUND,
+        CLOSING,
+        CLOSED
+    }
 
-    final AbstractPacketMmapChannel channel;
+    interface Opener {
+        /** Runs off the event loop, and takes over the adopted socket. */
+        RingSocket open(@Nullable PacketSocket adopted) throws IOException;
+    }
+
+    /**
+     * A bind under way.
+     *
+     * @param result its listeners run even if the loop has ended
+     */
+    private record PendingBind(CompletableFuture<RingSocket> socket, ChannelPromise result) {}
+
+    private final Channel channel;
+    private final LinkNews news;
+    private final PendingClose closing;
+    private volatile State state = State.UNBOUND;
+
+    /** In UNBOUND, a socket that the user has handed over. */
     private @Nullable PacketSocket adopted;
-    private final boolean bindsOnce;
-    private @Nullable RouteSocket routes;
-    private @Nullable Readiness anchor;
-    private @Nullable CompletableFuture<Endpoint> opening;
-    private @Nullable ChannelPromise binding;
-    private volatile @Nullable Session session;
 
-    // The steps of a close.
-    private final CompletableFuture<Void> unwatched = new CompletableFuture<>();
-    private @Nullable CompletableFuture<?> released;
-    private @Nullable Runnable finishClose;
-    private boolean closesInSteps;
-    private final Queue<ChannelPromise> deregistrations = new ArrayDeque<>();
+    /** In BINDING. */
+    private @Nullable PendingBind binding;
 
-    Lifecycle(AbstractPacketMmapChannel channel, @Nullable PacketSocket adopted) {
+    /** From BOUND on, and for good, since the counters outlast the close. */
+    private volatile @Nullable IoDriver driver;
+
+    Lifecycle(Channel channel, @Nullable PacketSocket adopted) {
         this.channel = channel;
         this.adopted = adopted;
-        bindsOnce = adopted != null;
+        closing = new PendingClose(channel);
+        news = new LinkNews(channel, this::onLinkNews, this::onLoopShutdown);
     }
 
-    /** The threads mostly wait for the kernel, and waits that overlap end together. */
-    private static Executor newBlockingPool() {
-        var pool = new ThreadPoolExecutor(
-                64,
-                64,
-                1,
-                TimeUnit.SECONDS,
-                new LinkedBlockingQueue<>(),
-                new DefaultThreadFactory("packetmmap-setup", true));
-        pool.allowCoreThreadTimeOut(true);
-        return pool;
+    State state() {
+        return state;
     }
 
-    private static <T> T call(Callable<T> work) {
-        try {
-            return work.call();
-        } catch (Exception e) {
-            throw new CompletionException(e);
-        }
+    boolean isOpen() {
+        return state.compareTo(State.CLOSING) < 0;
     }
 
     @Nullable
-    Session session() {
-        return session;
+    IoDriver driver() {
+        return driver;
     }
 
-    /** Returns the bind that is under way. */
-    @Nullable
-    ChannelFuture binding() {
-        return binding;
+    /** Returns the result of the bind that is under way. Only in BINDING. */
+    ChannelFuture bindResult() {
+        return Objects.requireNonNull(binding).result;
     }
 
     void register() throws IOException {
-        if (routes == null) {
-            routes = RouteSocket.open();
-        }
-        anchor = Readiness.register(channel.eventLoop(), routes, this);
-        anchor.setInterest(true, false);
-        if (session != null) {
-            session.start();
-            resume(session);
-        }
-    }
-
-    void deregister() {
-        if (session != null) {
-            session.stop();
-        }
-        dropAnchor();
-        for (ChannelPromise waiting; (waiting = deregistrations.poll()) != null; ) {
-            ChannelPromise promise = waiting;
-            if (!Loops.execute(channel, promise::trySuccess)) {
-                promise.trySuccess();
-            }
+        news.register();
+        if (state == State.BOUND) {
+            Objects.requireNonNull(driver).start();
         }
     }
 
     /** A close ends with a deregistration of its own. One ahead of that would cost the pipeline its channelInactive. */
-    boolean deferDeregistration(ChannelPromise promise) {
-        return closesInSteps && channel.isRegistered() && deregistrations.add(promise);
+    boolean defersDeregistration(ChannelPromise promise) {
+        return closing.takeOver(promise);
     }
 
-    private void dropAnchor() {
-        if (anchor != null) {
-            anchor.cancel();
-            anchor = null;
+    void deregister() {
+        if (driver != null) {
+            driver.stop();
+        }
+        news.deregister();
+        closing.deregistered();
+    }
+
+    /** Reads the news of the link that came before the driver could take it. */
+    void readLinkNews() {
+        news.read();
+    }
+
+    private void onLinkNews(RouteSocket routes) {
+        if (driver != null) {
+            driver.onLinkNews(routes);
         }
     }
 
-    /** Opens the socket, then has the channel finish the bind on its loop. */
-    void bind(PacketAddress address, ChannelPromise promise) {
+    /** Opens the socket, and then runs Netty's part of the bind on the loop, which leads to {@link #finishBind}. */
+    ChannelFuture beginBind(Opener opener, Consumer<ChannelPromise> nettyBind) {
         PacketSocket given = adopted;
         adopted = null;
-        // Its listeners must run even if the loop has ended.
-        ChannelPromise pending = new DefaultChannelPromise(channel, ImmediateEventExecutor.INSTANCE);
-        pending.addListener(done -> {
-            if (!done.isSuccess()) {
-                promise.tryFailure(done.cause());
-            }
-        });
-        binding = pending;
-        channel.config().setFrozen(true);
-        CompletableFuture<Endpoint> opened =
-                CompletableFuture.supplyAsync(() -> call(() -> channel.open(address, given)), BLOCKING);
-        opening = opened;
-        opened.whenComplete((endpoint, failure) -> {
-            if (!Loops.execute(channel, () -> finishBind(opened, address, promise, pending))
-                    && !channel.isRegistered()) {
+        state = State.BINDING;
+        ChannelPromise result = newImmediatePromise();
+        await(new PendingBind(BlockingWork.call(() -> opener.open(given)), result), nettyBind);
+        return result;
+    }
+
+    private void await(PendingBind bind, Consumer<ChannelPromise> nettyBind) {
+        binding = bind;
+        bind.socket.whenComplete((socket, failure) -> {
+            if (!LoopTasks.execute(channel, () -> onOpened(bind, failure, nettyBind)) && !channel.isRegistered()) {
                 // The channel has left its loop, and that has ended since.
                 channel.unsafe().closeForcibly();
             }
         });
     }
 
-    private void finishBind(
-            CompletableFuture<Endpoint> opened, PacketAddress address, ChannelPromise promise, ChannelPromise pending) {
-        if (released != null) {
+    private void onOpened(PendingBind bind, @Nullable Throwable failure, Consumer<ChannelPromise> nettyBind) {
+        if (state != State.BINDING) {
             return;
         }
-        opening = null;
-        binding = null;
-        try {
-            install(opened.join());
-        } catch (IOException | RuntimeException e) {
-            bindFailed(e instanceof CompletionException && e.getCause() != null ? e.getCause() : e, pending);
+        if (failure != null) {
+            state = State.UNBOUND;
+            binding = null;
+            bind.result.setFailure(BlockingWork.causeOf(failure));
             return;
         }
-        channel.finishBind(address, promise);
-        pending.setSuccess();
-        resume(session);
-    }
-
-    private void install(Endpoint endpoint) throws IOException {
-        Session fresh = new Session(channel, endpoint);
-        session = fresh;
-        if (routes != null && !endpoint.plan.isAny()) {
-            routes.subscribe();
-        }
-        if (anchor != null) {
-            fresh.start();
-        }
-    }
-
-    private void bindFailed(Throwable cause, ChannelPromise pending) {
-        channel.config().setFrozen(false);
-        pending.setFailure(cause);
-        if (bindsOnce || session != null) {
-            channel.unsafe().close(channel.unsafe().voidPromise());
+        ChannelPromise bound = newImmediatePromise();
+        nettyBind.accept(bound);
+        if (bound.isSuccess()) {
+            bind.result.setSuccess();
         } else {
-            channel.failFlushed(cause);
+            // The bind fails once the socket is gone again.
+            CompletableFuture<RingSocket> undone = BlockingWork.close(bind.socket.join())
+                    .thenCompose(closed -> CompletableFuture.failedFuture(bound.cause()));
+            await(new PendingBind(undone, bind.result), nettyBind);
         }
     }
 
-    /** Catches up with the link and with waiting writes, after the events of the bind or the registration. */
-    private void resume(@Nullable Session resumed) {
-        if (resumed != null) {
-            Loops.execute(channel, () -> {
-                onReadable();
-                resumed.link.refresh(true);
-                resumed.updateInterest();
-                if (resumed.isRunning()) {
-                    channel.started();
-                    channel.flushNow();
-                }
-            });
+    /** Binds the socket that is now open, and starts its driver. */
+    RingSocket finishBind(Function<RingSocket, IoDriver> newDriver) throws IOException {
+        RingSocket socket = Objects.requireNonNull(binding).socket.join();
+        socket.bind();
+        if (!socket.plan.link().isAny()) {
+            news.subscribe();
         }
+        IoDriver fresh = newDriver.apply(socket);
+        try {
+            if (news.isRegistered()) {
+                fresh.start();
+            }
+        } catch (RuntimeException e) {
+            fresh.stop();
+            throw e;
+        }
+        driver = fresh;
+        binding = null;
+        state = State.BOUND;
+        return socket;
+    }
+
+    private ChannelPromise newImmediatePromise() {
+        return new DefaultChannelPromise(channel, ImmediateEventExecutor.INSTANCE);
     }
 
     /**
      * Starts to end the kernel's socket. Returns an executor that runs Netty's part of the close once that is done, or
-     * null if there is no socket.
+     * null if there is nothing to wait for.
      */
     @Nullable
     Executor beginClose() {
-        if (released != null) {
+        if (!isOpen()) {
             return null;
         }
-        Session current = session;
+        State from = state;
+        state = State.CLOSING;
+        if (from == State.BOUND) {
+            IoDriver current = Objects.requireNonNull(driver);
+            return closing.closeAfter(current.stop(), current.socket);
+        }
+        if (from == State.BINDING) {
+            PendingBind bind = Objects.requireNonNull(binding);
+            Executor later = closing.closeOnceOpen(bind.socket);
+            bind.result.tryFailure(new ClosedChannelException());
+            return later;
+        }
         PacketSocket unused = adopted;
-        CompletableFuture<?> done;
-        if (current != null) {
-            current.stop().thenRun(() -> unwatched.complete(null));
-            done = unwatched.thenRunAsync(() -> close(current.endpoint::close), BLOCKING);
-        } else if (opening != null) {
-            done = opening.handleAsync(
-                    (endpoint, failure) -> endpoint == null ? null : close(endpoint::close), BLOCKING);
-        } else if (unused != null) {
-            done = CompletableFuture.runAsync(() -> close(unused::close), BLOCKING);
-        } else {
-            released = unwatched;
-            unwatched.complete(null);
-            return null;
-        }
-        released = done;
-        if (binding != null) {
-            binding.tryFailure(new ClosedChannelException());
-        }
-        return finish -> {
-            closesInSteps = true;
-            finishClose = finish;
-            done.whenComplete((result, failure) -> {
-                if (!Loops.execute(channel, this::finishClose)) {
-                    finishClose();
-                }
-            });
-        };
-    }
-
-    private static @Nullable Void close(AutoCloseable resource) {
-        return call(() -> {
-            resource.close();
-            return null;
-        });
-    }
-
-    private void finishClose() {
-        Runnable finish;
-        synchronized (this) {
-            finish = finishClose;
-            finishClose = null;
-        }
-        if (finish != null) {
-            finish.run();
-        }
+        return unused == null ? null : closing.closeAfter(CompletableFuture.completedFuture(null), unused::close);
     }
 
     /** The last step of a close, and the only one of a forced close. */
-    void close() throws IOException {
+    void finishClose() throws IOException {
         beginClose();
-        dropAnchor();
-        if (routes != null) {
-            routes.close();
-        }
-        if (released != null && released.isCompletedExceptionally()) {
-            try {
-                released.join();
-            } catch (CompletionException e) {
-                throw new IOException("cannot release the rings", e.getCause());
-            }
-        }
+        state = State.CLOSED;
+        news.close();
+        closing.throwIfFailed();
     }
 
-    @Override
-    public int onReadable() {
-        if (session != null && routes != null) {
-            session.link.onNews(routes);
-        }
-        return 0;
-    }
-
-    /** The kernel reports lost news as an error. */
-    @Override
-    public void onError() {
-        onReadable();
-    }
-
-    @Override
-    public void onShutdown() {
+    private void onLoopShutdown() {
         channel.unsafe().close(channel.unsafe().voidPromise());
-        dropAnchor();
-        unwatched.complete(null);
-        // The loop must not end before the close does. Waiting in a task lets its other channels begin theirs first.
-        Runnable awaitClose = () -> {
-            if (released != null) {
-                released.exceptionally(failure -> null).join();
-            }
-            finishClose();
-        };
-        if (!Loops.execute(channel, awaitClose)) {
-            awaitClose.run();
-        }
+        news.deregister();
+        closing.finishBeforeLoopEnds();
     }
 }

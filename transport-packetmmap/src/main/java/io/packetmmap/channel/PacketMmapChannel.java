@@ -15,7 +15,7 @@ import io.packetmmap.link.LinkDatagram;
 public final class PacketMmapChannel extends AbstractPacketMmapChannel {
     /** Creates a channel, which opens its socket when it is bound. */
     public PacketMmapChannel() {
-        super(false, null);
+        super(ChannelKind.FRAMES, null);
     }
 
     /**
@@ -23,17 +23,12 @@ public final class PacketMmapChannel extends AbstractPacketMmapChannel {
      * then needs no privilege, and finds the interface in the socket's own network namespace.
      */
     public PacketMmapChannel(int fd) {
-        super(false, adopt(fd));
+        super(ChannelKind.FRAMES, adopt(fd));
     }
 
     @Override
     void deliver(FrameBuf frame) {
         pipeline().fireChannelRead(frame);
-    }
-
-    @Override
-    boolean carriesDatagrams() {
-        return false;
     }
 
     @Override

@@ -1,11 +1,14 @@
 package io.packetmmap.channel;
 
-import static io.packetmmap.channel.PacketMmapChannelOption.FILTER;
+import static io.packetmmap.channel.PacketMmapChannelOption.WRITE_TIMEOUT_MILLIS;
 
+import io.netty.channel.Channel;
 import io.netty.channel.ChannelException;
 import io.netty.channel.ChannelOption;
 import io.netty.channel.DefaultChannelConfig;
-import io.netty.channel.ServerChannel;
+import io.packetmmap.internal.io.WriteSettings;
+import io.packetmmap.internal.socket.Membership;
+import io.packetmmap.internal.socket.RingSocket;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.LinkedHashSet;
@@ -17,7 +20,10 @@ import org.jspecify.annotations.Nullable;
 
 /** The options of a channel: Netty's own, and those in {@link PacketMmapChannelOption}. Thread-safe. */
 public final class PacketMmapChannelConfig extends DefaultChannelConfig {
-    private final AbstractPacketMmapChannel owner;
+    final WriteSettings writing = new WriteSettings();
+
+    private final ChannelKind kind;
+    private final Runnable onAutoReadCleared;
     private final Map<ChannelOption<?>, Object> values = new ConcurrentHashMap<>();
 
     /** Makes a change either part of the bind, or a change to the bound socket. It guards the fields below. */
@@ -25,11 +31,13 @@ public final class PacketMmapChannelConfig extends DefaultChannelConfig {
 
     private final Set<Membership> memberships = new LinkedHashSet<>();
     private boolean frozen;
-    private volatile @Nullable Endpoint endpoint;
+    private volatile @Nullable RingSocket socket;
 
-    PacketMmapChannelConfig(AbstractPacketMmapChannel channel) {
+    PacketMmapChannelConfig(Channel channel, ChannelKind kind, Runnable onAutoReadCleared) {
         super(channel);
-        owner = channel;
+        this.kind = kind;
+        this.onAutoReadCleared = onAutoReadCleared;
+        updateWriting();
     }
 
     /**
@@ -41,7 +49,7 @@ public final class PacketMmapChannelConfig extends DefaultChannelConfig {
      */
     public <T> PacketMmapChannelConfig set(ChannelOption<T> option, T value) {
         if (!setOption(option, value)) {
-            throw new IllegalArgumentException(owner.getClass().getSimpleName() + " has no option " + option);
+            throw new IllegalArgumentException(channel.getClass().getSimpleName() + " has no option " + option);
         }
         return this;
     }
@@ -54,21 +62,22 @@ public final class PacketMmapChannelConfig extends DefaultChannelConfig {
         }
         validate(option, value);
         spec.check(value);
-        Object kept = value instanceof ByteBuffer raw ? SocketOptions.copyOf(raw) : value;
+        Object kept = value instanceof ByteBuffer raw ? LiveOptions.copyOf(raw) : value;
         synchronized (lock) {
             if (frozen && spec.scope() != OptionSpec.Scope.LIVE) {
                 throw new IllegalStateException(
                         spec.name() + " must be set before the channel is bound. Set it with Bootstrap.option()");
             }
-            Endpoint bound = endpoint;
+            RingSocket bound = socket;
             try {
                 if (bound != null) {
-                    bound.apply(spec, kept);
+                    LiveOptions.set(bound, spec, kept);
                 }
             } catch (IOException e) {
                 throw new ChannelException("cannot set " + spec.name() + ": " + e.getMessage(), e);
             }
             values.put(option, kept);
+            updateWriting();
         }
         return true;
     }
@@ -80,9 +89,9 @@ public final class PacketMmapChannelConfig extends DefaultChannelConfig {
         if (spec == null) {
             return super.getOption(option);
         }
-        Endpoint bound = endpoint;
+        RingSocket bound = socket;
         try {
-            Object inUse = bound == null ? null : bound.read(spec);
+            Object inUse = bound == null ? null : LiveOptions.get(bound, spec);
             return (T) (inUse != null ? inUse : values.getOrDefault(option, spec.initial()));
         } catch (IOException e) {
             throw new ChannelException("cannot read " + spec.name() + ": " + e.getMessage(), e);
@@ -100,14 +109,14 @@ public final class PacketMmapChannelConfig extends DefaultChannelConfig {
     private @Nullable OptionSpec specOf(ChannelOption<?> option) {
         OptionSpec spec = OptionSpec.of(option);
         boolean applies = spec != null
-                && (spec.scope() != OptionSpec.Scope.SERVER || owner instanceof ServerChannel)
-                && (!option.equals(OptionSpec.activeOnRegistration()) || owner instanceof PacketMmapDatagramChannel);
+                && (spec.scope() != OptionSpec.Scope.SERVER || kind == ChannelKind.SERVER)
+                && (!option.equals(OptionSpec.activeOnRegistration()) || kind == ChannelKind.DATAGRAMS);
         return applies ? spec : null;
     }
 
     @Override
     protected void autoReadCleared() {
-        owner.autoReadCleared();
+        onAutoReadCleared.run();
     }
 
     /** Returns the value of an option that has a default. */
@@ -121,7 +130,7 @@ public final class PacketMmapChannelConfig extends DefaultChannelConfig {
 
     void setMembership(Membership membership, boolean member) throws IOException {
         synchronized (lock) {
-            Endpoint bound = endpoint;
+            RingSocket bound = socket;
             if (bound != null) {
                 bound.setMembership(membership, member);
             }
@@ -133,25 +142,35 @@ public final class PacketMmapChannelConfig extends DefaultChannelConfig {
         }
     }
 
-    void setFrozen(boolean frozen) {
+    private void updateWriting() {
+        writing.timeoutMillis = get(WRITE_TIMEOUT_MILLIS);
+    }
+
+    /** From here on, only live options can be set. */
+    void freeze() {
         synchronized (lock) {
-            this.frozen = frozen;
+            frozen = true;
         }
     }
 
-    /** Applies the live options to a new socket, starts it, and sends later changes to it. */
-    void start(Endpoint fresh) throws IOException {
+    /** Undoes {@link #freeze} and {@link #applyTo}, after a bind that failed. */
+    void thaw() {
+        synchronized (lock) {
+            frozen = false;
+            socket = null;
+        }
+    }
+
+    /** Applies the live options to a new socket, and sends later changes to it. */
+    void applyTo(RingSocket fresh) throws IOException {
         synchronized (lock) {
             for (Map.Entry<ChannelOption<?>, Object> entry : values.entrySet()) {
-                if (!entry.getKey().equals(FILTER)) {
-                    fresh.apply(Objects.requireNonNull(OptionSpec.of(entry.getKey())), entry.getValue());
-                }
+                LiveOptions.set(fresh, Objects.requireNonNull(OptionSpec.of(entry.getKey())), entry.getValue());
             }
             for (Membership membership : memberships) {
                 fresh.setMembership(membership, true);
             }
-            fresh.start(get(FILTER));
-            endpoint = fresh;
+            socket = fresh;
         }
     }
 }

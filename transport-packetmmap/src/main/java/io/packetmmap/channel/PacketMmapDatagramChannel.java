@@ -5,6 +5,9 @@ import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelOutboundBuffer;
 import io.netty.channel.ChannelPromise;
 import io.netty.util.internal.StringUtil;
+import io.packetmmap.internal.io.IoDriver;
+import io.packetmmap.internal.io.OutboundFrame;
+import io.packetmmap.internal.socket.SocketPlan;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
@@ -30,12 +33,12 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
 
     /** Creates a channel, which opens its socket when it is bound. */
     public PacketMmapDatagramChannel() {
-        super(true, null);
+        super(ChannelKind.DATAGRAMS, null);
     }
 
     /** Creates a channel over a socket that someone else opened: see {@link PacketMmapChannel#PacketMmapChannel(int)}. */
     public PacketMmapDatagramChannel(int fd) {
-        super(true, adopt(fd));
+        super(ChannelKind.DATAGRAMS, adopt(fd));
     }
 
     /** Returns whether the channel has a peer. */
@@ -64,11 +67,6 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
     }
 
     @Override
-    boolean carriesDatagrams() {
-        return true;
-    }
-
-    @Override
     protected Object filterOutboundMessage(Object message) {
         if (message instanceof LinkDatagram) {
             return message;
@@ -86,7 +84,7 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
 
     @Override
     void beforeUnboundFlush(ChannelOutboundBuffer out) {
-        while (OutboundFrame.isNothing(out.current())) {
+        while (OutboundFrame.isFlushMarker(out.current())) {
             out.remove();
         }
         if (out.current() instanceof LinkDatagram datagram) {
@@ -106,8 +104,8 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
                     "cannot connect to " + remoteAddress + ": it must be a PacketAddress with an EtherType"));
             return;
         }
-        ChannelFuture binding = pendingBind();
-        if (localAddress != null || (binding == null && session() == null)) {
+        ChannelFuture binding = state() == Lifecycle.State.BINDING ? bindResult() : null;
+        if (localAddress != null || state() == Lifecycle.State.UNBOUND) {
             ChannelPromise bound = newPromise();
             unsafe().bind(localAddress != null ? localAddress : localFor(peer), bound);
             binding = bound;
@@ -126,24 +124,25 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
     }
 
     private void connectBound(PacketAddress peer, ChannelPromise promise) {
-        Session session = session();
+        IoDriver driver = driver();
         try {
-            if (session == null || !isOpen()) {
+            if (driver == null || !isOpen()) {
                 throw new ClosedChannelException();
             }
-            SocketPlan plan = session.endpoint.plan;
-            int ownType = plan.address.etherType();
-            if (!peer.interfaceName().equals(plan.address.interfaceName())
+            SocketPlan plan = driver.socket.plan;
+            int ownType = plan.address().etherType();
+            if (!peer.interfaceName().equals(plan.address().interfaceName())
                     || (ownType != EtherType.ALL && ownType != peer.etherType())) {
-                throw new IOException("cannot connect to " + peer + " from a channel that is bound to " + plan.address);
+                throw new IOException(
+                        "cannot connect to " + peer + " from a channel that is bound to " + plan.address());
             }
-            if (peer.mac() == null && plan.link.mac() != null) {
+            if (peer.mac() == null && plan.link().mac() != null) {
                 throw new IOException("cannot connect to " + peer + ": it needs a MAC address");
             }
-            if (peer.vlanId() != PacketAddress.NO_VLAN && plan.version == RingVersion.V1) {
+            if (peer.vlanId() != PacketAddress.NO_VLAN && plan.losesTags()) {
                 throw new IOException("cannot connect to " + peer + ": RING_VERSION V1 drops the VLAN tag");
             }
-            session.endpoint.connect(peer);
+            driver.socket.connect(peer);
             remote = peer;
         } catch (IOException e) {
             promise.tryFailure(e);
@@ -154,9 +153,9 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
 
     @Override
     protected void doDisconnect() throws IOException {
-        Session session = session();
-        if (session != null) {
-            session.endpoint.connect(null);
+        IoDriver driver = driver();
+        if (driver != null) {
+            driver.socket.connect(null);
         }
         remote = null;
     }

@@ -8,6 +8,9 @@ import io.netty.channel.IoHandlerFactory;
 import io.netty.channel.IoRegistration;
 import io.netty.channel.epoll.EpollIoHandler;
 import io.netty.util.concurrent.ThreadAwareExecutor;
+import io.packetmmap.internal.loop.ChannelRegistry;
+import io.packetmmap.internal.loop.EpollContext;
+import io.packetmmap.internal.loop.RingPoller;
 import java.util.List;
 
 /**
@@ -68,13 +71,13 @@ public final class PacketMmapIoHandler implements IoHandler {
         long start = context.now();
         int handled = rings.readDue();
         context.addActiveTimeSince(start, handled);
-        boolean mayBlock = handled == 0;
+        boolean mayBlock = handled == 0 && loop.canBlock();
         if (mayBlock && spinNanos > 0 && rings.hasRings()) {
             handled = spin(loop);
             mayBlock = handled == 0 && !woken && loop.canBlock();
             woken = false;
         }
-        if (mayBlock && !rings.hasDue()) {
+        if (mayBlock) {
             rings.stopWatching();
             handled += epoll.run(context.blockingFor(rings.napLeft()));
         } else {
@@ -109,9 +112,7 @@ public final class PacketMmapIoHandler implements IoHandler {
     @Override
     public IoRegistration register(IoHandle handle) throws Exception {
         IoRegistration registration = epoll.register(handle);
-        if (handle instanceof EpollReadiness ring) {
-            ring.offerTo(rings);
-        }
+        rings.offer(handle);
         return channels.track(handle, registration);
     }
 

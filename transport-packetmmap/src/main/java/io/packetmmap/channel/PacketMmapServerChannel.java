@@ -7,6 +7,8 @@ import static io.packetmmap.channel.PacketMmapChannelOption.MAX_CHILDREN;
 import io.netty.channel.ChannelOption;
 import io.netty.channel.ServerChannel;
 import io.netty.util.internal.StringUtil;
+import io.packetmmap.internal.loop.LoopTasks;
+import io.packetmmap.internal.socket.SocketCounters;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
@@ -36,15 +38,15 @@ import org.jspecify.annotations.Nullable;
  * <p>A {@link LinkDatagram} may be written to it, as for a broadcast.
  */
 public final class PacketMmapServerChannel extends AbstractPacketMmapChannel implements ServerChannel {
-    private final Map<Long, PeerChannel> children = new ConcurrentHashMap<>();
-    private final AtomicLong refused = new AtomicLong();
+    private final Map<Long, ChildChannel> children = new ConcurrentHashMap<>();
+    private final SocketCounters.Counter refused = new SocketCounters.Counter();
     private final AtomicLong undelivered = new AtomicLong();
 
     private volatile boolean acceptPending;
 
     // The event loop's.
-    private final List<PeerChannel> withNewFrames = new ArrayList<>();
-    private final Queue<PeerChannel> backlog = new ArrayDeque<>();
+    private final List<ChildChannel> withNewFrames = new ArrayList<>();
+    private final Queue<ChildChannel> backlog = new ArrayDeque<>();
     private @Nullable Future<?> sweep;
     private boolean accepted;
     private long turnStart;
@@ -54,12 +56,12 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
 
     /** Creates a channel, which opens its socket when it is bound. */
     public PacketMmapServerChannel() {
-        super(false, null);
+        super(ChannelKind.SERVER, null);
     }
 
     /** Creates a channel over a socket that someone else opened: see {@link PacketMmapChannel#PacketMmapChannel(int)}. */
     public PacketMmapServerChannel(int fd) {
-        super(false, adopt(fd));
+        super(ChannelKind.SERVER, adopt(fd));
     }
 
     /** Returns how many children are open. */
@@ -82,8 +84,9 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
         undelivered.incrementAndGet();
     }
 
+    /** A server reads for its children, whatever it has been asked itself. */
     @Override
-    boolean carriesDatagrams() {
+    boolean readsOn() {
         return true;
     }
 
@@ -98,7 +101,7 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
     protected void doBeginRead() {
         acceptPending = true;
         if (!backlog.isEmpty()) {
-            Loops.execute(this, () -> {
+            LoopTasks.execute(this, () -> {
                 acceptBacklog();
                 readComplete();
             });
@@ -118,11 +121,11 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
         if (withNewFrames.isEmpty()) {
             turnStart = System.nanoTime();
         }
-        PeerChannel child = children.get(key);
+        ChildChannel child = children.get(key);
         if (child == null) {
             // An answer to a group address would reach every station.
             if (source.isMulticast() || children.size() >= maxChildren || backlog.size() >= maxBacklog) {
-                Endpoint.count(refused, 1);
+                refused.add(1);
                 frame.release();
                 return;
             }
@@ -140,9 +143,9 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
         }
     }
 
-    private PeerChannel newChild(Long key, FrameBuf first) {
+    private ChildChannel newChild(Long key, FrameBuf first) {
         PacketAddress own = Objects.requireNonNull(localAddress());
-        PeerChannel child = new PeerChannel(
+        ChildChannel child = new ChildChannel(
                 this,
                 own,
                 InboundDatagram.sender(first, own),
@@ -154,7 +157,7 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
     }
 
     private void acceptBacklog() {
-        for (PeerChannel child; (acceptPending || config().isAutoRead()) && (child = backlog.poll()) != null; ) {
+        for (ChildChannel child; (acceptPending || config().isAutoRead()) && (child = backlog.poll()) != null; ) {
             if (child.isOpen()) {
                 acceptPending = false;
                 accepted = true;
@@ -165,7 +168,7 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
 
     @Override
     void readComplete() {
-        for (PeerChannel child : withNewFrames) {
+        for (ChildChannel child : withNewFrames) {
             child.hasNewFrames = false;
             child.signal();
         }
@@ -188,7 +191,7 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
         long heardBefore = System.nanoTime() - TimeUnit.MILLISECONDS.toNanos(idleMillis);
         children.values().stream()
                 .filter(child -> child.lastHeard - heardBefore < 0)
-                .forEach(PeerChannel::expire);
+                .forEach(ChildChannel::expire);
         backlog.removeIf(child -> !child.isOpen());
         scheduleSweep();
     }
@@ -209,7 +212,7 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
             sweep = null;
         }
         if (!isOpen()) {
-            children.values().forEach(PeerChannel::expire);
+            children.values().forEach(ChildChannel::expire);
         }
     }
 

@@ -1,8 +1,14 @@
 package io.packetmmap.channel;
 
+import io.packetmmap.internal.socket.RingSocket;
+import io.packetmmap.internal.socket.SocketCounters;
+import io.packetmmap.ring.RxRing;
+import io.packetmmap.ring.TxRing;
+import org.jspecify.annotations.Nullable;
+
 /** A channel's counters at one moment. They count from the bind, never reset, and outlast the close. Immutable. */
 public final class PacketMmapStatistics {
-    static final PacketMmapStatistics ZERO = new PacketMmapStatistics(0, 0, 0, 0, 0, 0, 0, 0, 0);
+    static final PacketMmapStatistics ZERO = new PacketMmapStatistics(new SocketCounters(), 0, null, null);
 
     private final long received;
     private final long dropped;
@@ -14,25 +20,20 @@ public final class PacketMmapStatistics {
     private final double rxOccupancy;
     private final double txOccupancy;
 
-    PacketMmapStatistics(
-            long received,
-            long dropped,
-            long truncated,
-            long sent,
-            long failed,
-            long held,
-            long copied,
-            double rxOccupancy,
-            double txOccupancy) {
-        this.received = received;
+    PacketMmapStatistics(RingSocket socket) {
+        this(socket.counters, socket.collectDrops(), socket.rx, socket.tx);
+    }
+
+    private PacketMmapStatistics(SocketCounters counters, long dropped, @Nullable RxRing rx, @Nullable TxRing tx) {
+        received = counters.received.get();
         this.dropped = dropped;
-        this.truncated = truncated;
-        this.sent = sent;
-        this.failed = failed;
-        this.held = held;
-        this.copied = copied;
-        this.rxOccupancy = rxOccupancy;
-        this.txOccupancy = txOccupancy;
+        truncated = counters.truncated.get();
+        sent = counters.sent.get();
+        failed = counters.failed.get();
+        held = rx == null ? 0 : rx.heldFrames();
+        copied = rx == null ? 0 : rx.copiedFrames();
+        rxOccupancy = rx == null ? 0 : rx.occupancy();
+        txOccupancy = tx == null ? 0 : tx.occupancy();
     }
 
     /** Returns the frames read from the RX ring and passed on. */

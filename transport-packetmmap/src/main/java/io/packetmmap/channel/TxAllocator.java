@@ -3,20 +3,26 @@ package io.packetmmap.channel;
 import io.netty.buffer.AbstractByteBufAllocator;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
+import io.netty.channel.ChannelConfig;
+import io.packetmmap.internal.io.IoDriver;
 import io.packetmmap.ring.TxRing;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 
 /** Hands out TX slots as direct buffers, and ordinary buffers when it cannot. Thread-safe. */
 final class TxAllocator extends AbstractByteBufAllocator {
-    private final AbstractPacketMmapChannel channel;
+    private final ChannelConfig config;
+    private final Supplier<@Nullable IoDriver> driver;
     private volatile ByteBufAllocator lastOrdinary = ByteBufAllocator.DEFAULT;
 
-    TxAllocator(AbstractPacketMmapChannel channel) {
-        this.channel = channel;
+    TxAllocator(ChannelConfig config, Supplier<@Nullable IoDriver> driver) {
+        this.config = config;
+        this.driver = driver;
     }
 
     /** Returns the channel's allocator, or the one before it if the user has put a TX allocator there. */
     ByteBufAllocator ordinary() {
-        ByteBufAllocator configured = channel.config().getAllocator();
+        ByteBufAllocator configured = config.getAllocator();
         if (!(configured instanceof TxAllocator) && !configured.equals(lastOrdinary)) {
             lastOrdinary = configured;
         }
@@ -40,8 +46,8 @@ final class TxAllocator extends AbstractByteBufAllocator {
 
     @Override
     protected ByteBuf newDirectBuffer(int initialCapacity, int maxCapacity) {
-        Session session = channel.session();
-        TxRing ring = session == null ? null : session.endpoint.tx;
+        IoDriver bound = driver.get();
+        TxRing ring = bound == null ? null : bound.socket.tx;
         ByteBuf slot = ring == null ? null : ring.lend(initialCapacity, maxCapacity);
         return slot != null ? slot : ordinary().directBuffer(initialCapacity, maxCapacity);
     }

@@ -21,7 +21,7 @@ abstract class DirectFrameBuf extends FrameBuf {
     private static final ByteBuffer NOWHERE = ByteBuffer.allocateDirect(0);
 
     /** Read it once in each operation. */
-    Place place = new Place(NOWHERE, 0);
+    ByteLocation location = new ByteLocation(NOWHERE, 0);
 
     int capacity;
 
@@ -42,7 +42,7 @@ abstract class DirectFrameBuf extends FrameBuf {
 
     @SuppressWarnings("ReferenceEquality")
     private ByteBuffer view(int index, int length) {
-        Place at = place;
+        ByteLocation at = location;
         if (viewed != at.memory) {
             viewed = at.memory;
             view = viewed.duplicate();
@@ -62,8 +62,8 @@ abstract class DirectFrameBuf extends FrameBuf {
     }
 
     private void store(int index, int width, long value) {
-        ByteBuffer memory = place.memory;
-        int at = place.offset + index;
+        ByteBuffer memory = location.memory;
+        int at = location.offset + index;
         switch (width) {
             case Byte.BYTES -> memory.put(at, (byte) value);
             case Short.BYTES -> memory.putShort(at, (short) value);
@@ -85,9 +85,9 @@ abstract class DirectFrameBuf extends FrameBuf {
 
     private void store(int index, Object source, int from, int length) {
         if (source instanceof byte[] array) {
-            place.memory.put(place.offset + index, array, from, length);
+            location.memory.put(location.offset + index, array, from, length);
         } else if (source instanceof ByteBuffer buffer) {
-            place.memory.put(place.offset + index, buffer, from, length);
+            location.memory.put(location.offset + index, buffer, from, length);
         } else {
             ((ByteBuf) source).getBytes(from, view(index, length));
         }
@@ -95,13 +95,13 @@ abstract class DirectFrameBuf extends FrameBuf {
 
     @Override
     protected final byte _getByte(int index) {
-        Place at = place;
+        ByteLocation at = location;
         return at.memory.get(at.offset + index);
     }
 
     @Override
     protected final short _getShort(int index) {
-        Place at = place;
+        ByteLocation at = location;
         return at.memory.getShort(at.offset + index);
     }
 
@@ -122,7 +122,7 @@ abstract class DirectFrameBuf extends FrameBuf {
 
     @Override
     protected final int _getInt(int index) {
-        Place at = place;
+        ByteLocation at = location;
         return at.memory.getInt(at.offset + index);
     }
 
@@ -133,7 +133,7 @@ abstract class DirectFrameBuf extends FrameBuf {
 
     @Override
     protected final long _getLong(int index) {
-        Place at = place;
+        ByteLocation at = location;
         return at.memory.getLong(at.offset + index);
     }
 
@@ -194,7 +194,7 @@ abstract class DirectFrameBuf extends FrameBuf {
         if (dst instanceof DirectFrameBuf) {
             dst.setBytes(dstIndex, this, index, length);
         } else {
-            dst.setBytes(dstIndex, place.slice(index, length));
+            dst.setBytes(dstIndex, location.slice(index, length));
         }
         return this;
     }
@@ -202,7 +202,7 @@ abstract class DirectFrameBuf extends FrameBuf {
     @Override
     public final ByteBuf getBytes(int index, byte[] dst, int dstIndex, int length) {
         checkDstIndex(index, length, dstIndex, dst.length);
-        Place at = place;
+        ByteLocation at = location;
         at.memory.get(at.offset + index, dst, dstIndex, length);
         return this;
     }
@@ -210,7 +210,7 @@ abstract class DirectFrameBuf extends FrameBuf {
     @Override
     public final ByteBuf getBytes(int index, ByteBuffer dst) {
         checkIndex(index, dst.remaining());
-        Place at = place;
+        ByteLocation at = location;
         dst.put(dst.position(), at.memory, at.offset + index, dst.remaining()).position(dst.limit());
         return this;
     }
@@ -227,13 +227,13 @@ abstract class DirectFrameBuf extends FrameBuf {
     @Override
     public final int getBytes(int index, GatheringByteChannel out, int length) throws IOException {
         checkIndex(index, length);
-        return out.write(place.slice(index, length));
+        return out.write(location.slice(index, length));
     }
 
     @Override
     public final int getBytes(int index, FileChannel out, long position, int length) throws IOException {
         checkIndex(index, length);
-        return out.write(place.slice(index, length), position);
+        return out.write(location.slice(index, length), position);
     }
 
     @Override
@@ -298,7 +298,7 @@ abstract class DirectFrameBuf extends FrameBuf {
     public final ByteBuffer nioBuffer(int index, int length) {
         checkIndex(index, length);
         beforeRawAccess();
-        return place.slice(index, length);
+        return location.slice(index, length);
     }
 
     @Override
@@ -317,7 +317,7 @@ abstract class DirectFrameBuf extends FrameBuf {
     public final long memoryAddress() {
         ensureAccessible();
         beforeRawAccess();
-        return place.address();
+        return location.address();
     }
 
     @Override

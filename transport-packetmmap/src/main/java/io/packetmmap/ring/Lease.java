@@ -7,9 +7,9 @@ import org.jspecify.annotations.Nullable;
  * a buffer that was never released. Guarded by the ring's lock.
  */
 public final class Lease {
-    /** Where the bytes are, or null while they are not on any window's list. */
+    /** Where the bytes are, or null while they are not on any mapping's list. */
     @Nullable
-    Window window;
+    LeasedMapping mapping;
 
     @Nullable
     Lease previous;

@@ -11,7 +11,7 @@ import java.util.stream.IntStream;
  * Pooled direct memory for a frame outside its ring. Netty's allocators free their memory on release, so a stale view
  * of it can end the JVM; this is only ever freed by the garbage collector. Thread-safe.
  */
-final class PrivateMemory extends Place {
+final class PrivateMemory extends ByteLocation {
     private static final int MIN_SHIFT = 8;
     private static final int MAX_SHIFT = 17;
     private static final int IDLE_BYTES_PER_SIZE = 2 << 20;

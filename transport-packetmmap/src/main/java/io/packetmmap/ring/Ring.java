@@ -26,7 +26,7 @@ public abstract class Ring<B extends RingBuf> {
     Thread owner;
 
     /** Replaced by the owner, under the lock. */
-    Window window;
+    LeasedMapping mapping;
 
     /** Whether a buffer has ever pointed into the ring. Written by the owner. */
     boolean lent;
@@ -40,7 +40,7 @@ public abstract class Ring<B extends RingBuf> {
         this.shape = shape;
         this.allocator = allocator;
         slots = shape.slots();
-        window = new Window(memory, shape);
+        mapping = new LeasedMapping(memory, shape);
     }
 
     /** Makes the calling thread the owner. */
@@ -54,7 +54,7 @@ public abstract class Ring<B extends RingBuf> {
     }
 
     @SuppressWarnings("ReferenceEquality")
-    final boolean isOwner() {
+    public final boolean isOwner() {
         return Thread.currentThread() == owner;
     }
 
@@ -64,9 +64,9 @@ public abstract class Ring<B extends RingBuf> {
             disposed = true;
             idle.clear();
             if (lent) {
-                window.detach();
+                mapping.detach();
             } else {
-                window.memory.unmap();
+                mapping.memory.unmap();
             }
         }
     }

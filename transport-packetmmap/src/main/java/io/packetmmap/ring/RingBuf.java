@@ -26,7 +26,7 @@ abstract class RingBuf extends DirectFrameBuf {
     /** How far the capacity can grow without moving. */
     int room;
 
-    private final Place inRing = place;
+    private final ByteLocation inRing = location;
     private @Nullable ResourceLeakTracker<FrameBuf> leak;
 
     /** Whether other buffers point at this one. */
@@ -39,7 +39,7 @@ abstract class RingBuf extends DirectFrameBuf {
 
     /** Returns whether the leak detector records accesses, and so wants to see a buffer from the start. */
     static boolean leaksAreTraced() {
-        return LEAKS.isRecordEnabled();
+        return ResourceLeakDetector.getLevel().compareTo(ResourceLeakDetector.Level.ADVANCED) >= 0;
     }
 
     /** Brings the buffer to life over a part of the ring. */
@@ -70,15 +70,15 @@ abstract class RingBuf extends DirectFrameBuf {
             leak = null;
         }
         if (isPrivate()) {
-            PrivateMemory memory = (PrivateMemory) place;
-            place = inRing;
+            PrivateMemory memory = (PrivateMemory) location;
+            location = inRing;
             memory.recycle();
         }
     }
 
     @SuppressWarnings("ReferenceEquality")
     final boolean isPrivate() {
-        return place != inRing;
+        return location != inRing;
     }
 
     /** A slice checks the bounds that it was made with, so one that outlives its buffer must never come back to life. */
@@ -92,12 +92,12 @@ abstract class RingBuf extends DirectFrameBuf {
             throw new OutOfMemoryError("cannot allocate a buffer of " + newRoom + " bytes");
         }
         PrivateMemory target = PrivateMemory.take(front + newRoom);
-        Place old = place;
+        ByteLocation old = location;
         target.memory.put(0, old.memory, old.offset - front, front + capacity);
         target.offset = front;
         room = newRoom;
         VarHandle.releaseFence();
-        place = target;
+        location = target;
         if (old instanceof PrivateMemory outgrown) {
             outgrown.recycle();
         }
@@ -118,8 +118,8 @@ abstract class RingBuf extends DirectFrameBuf {
         if (!ring.isOwner() && !isPrivate()) {
             synchronized (ring) {
                 ensureAccessible();
-                Window window = lease.window;
-                if (!isPrivate() && (window == null || !window.isDetached())) {
+                LeasedMapping mapping = lease.mapping;
+                if (!isPrivate() && (mapping == null || !mapping.isDetached())) {
                     moveOut(room);
                     copied();
                 }

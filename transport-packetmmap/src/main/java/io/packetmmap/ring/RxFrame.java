@@ -53,15 +53,15 @@ final class RxFrame extends RingBuf {
     void fetchWhole(RxRing.Overflow overflow, int vnetSize, int snapLength) {
         int length = Math.max(capacity, Math.min(wireLength, snapLength));
         moveOut(length);
-        capacity = Math.max(capacity, overflow.receive(place.address() - vnetSize, length + vnetSize) - vnetSize);
+        capacity = Math.max(capacity, overflow.receive(location.address() - vnetSize, length + vnetSize) - vnetSize);
     }
 
     /** Moves the addresses four bytes down, and writes the tag that the kernel took out. */
     void restoreTag(int vnetSize) {
         if (capacity >= MAC_PAIR) {
             int tag = tag();
-            int start = place.offset - vnetSize;
-            place.memory.put(start - TAG, place.memory, start, vnetSize + MAC_PAIR);
+            int start = location.offset - vnetSize;
+            location.memory.put(start - TAG, location.memory, start, vnetSize + MAC_PAIR);
             prepend(TAG);
             _setInt(MAC_PAIR, tag);
         }
@@ -87,7 +87,7 @@ final class RxFrame extends RingBuf {
     }
 
     private void prepend(int bytes) {
-        place.offset -= bytes;
+        location.offset -= bytes;
         front -= bytes;
         capacity += bytes;
         room += bytes;
@@ -138,12 +138,12 @@ final class RxFrame extends RingBuf {
     }
 
     private int shortAt(int index) {
-        Place at = place;
+        ByteLocation at = location;
         return FrameLayout.getShort(at.memory, at.offset + index);
     }
 
     private int intAt(int index) {
-        Place at = place;
+        ByteLocation at = location;
         return FrameLayout.getInt(at.memory, at.offset + index);
     }
 

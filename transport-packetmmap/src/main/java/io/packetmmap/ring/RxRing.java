@@ -20,13 +20,12 @@ import org.jspecify.annotations.Nullable;
 /**
  * Reads frames from an RX ring, and gives the slots back. On V3 a slot is a whole block of frames.
  *
- * <p>The owner calls {@link #next}, passes the frame on, and calls {@link #settle}; after a run of frames it calls
- * {@link #endTurn}. A frame that was released in between has cost no lock. Any other is <em>held</em>, and the kernel
+ * <p>A frame that is released before its handler returns has cost no lock. Any other is <em>held</em>, and the kernel
  * will stop at its slot. So once the reader is an eighth of the ring past a held frame, the ring is mapped anew and the
  * old addresses become private memory that keeps the held bytes.
  */
 public final class RxRing extends Ring<RxFrame> {
-    /** The most detached windows that may have frames in them. At that number, frames are copied on delivery. */
+    /** The most detached mappings that may have frames in them. At that number, frames are copied on delivery. */
     public static final int MAX_DETACHED = 4;
 
     /** A detach that follows another within this many laps has the frames of as many laps copied on delivery. */
@@ -40,6 +39,15 @@ public final class RxRing extends Ring<RxFrame> {
      * @param vnetSize the size of the {@code virtio_net_hdr} before each frame, or 0
      */
     public record Settings(LinkType linkType, int snapLength, int vnetSize, boolean offloads, boolean copyAll) {}
+
+    /** Takes the frames of one {@link #read}. */
+    public interface Handler {
+        /** Takes over a frame, and returns whether more are wanted now. */
+        boolean onFrame(FrameBuf frame);
+
+        /** The last chance to release frames before they count as held for long. */
+        void onReadComplete();
+    }
 
     /** Where a frame waits that was too large for its slot. */
     public interface Overflow {
@@ -85,8 +93,8 @@ public final class RxRing extends Ring<RxFrame> {
 
     private final Cursor scratch;
     private final List<RxFrame> heldThisTurn = new ArrayList<>();
-    private final ArrayDeque<RingMemory> spareWindows = new ArrayDeque<>();
-    private int detachedWindows;
+    private final ArrayDeque<RingMemory> spareMappings = new ArrayDeque<>();
+    private int detachedMappings;
     private long heldFrames;
 
     public RxRing(
@@ -118,8 +126,28 @@ public final class RxRing extends Ring<RxFrame> {
         return framesLeft > 0 || (acquireStatus(chunk, reader.offset + slotStatus) & Linux.TP_STATUS_USER) != 0;
     }
 
+    /** Passes up to that many frames to the handler, then gets those that it holds out of the kernel's way. */
+    public void read(Handler handler, int limit) throws IOException {
+        boolean goOn = true;
+        for (int left = limit; goOn && left > 0 && owner != null; left--) {
+            FrameBuf next = next();
+            if (next == null) {
+                break;
+            }
+            try {
+                goOn = handler.onFrame(next);
+            } finally {
+                settle();
+            }
+        }
+        handler.onReadComplete();
+        if (owner != null) {
+            endTurn();
+        }
+    }
+
     /** Returns the next frame, or null if there is none or if {@link #endTurn} is due. */
-    public @Nullable FrameBuf next() throws IOException {
+    private @Nullable FrameBuf next() throws IOException {
         if (framesLeft == 0 && !enterSlot()) {
             return null;
         }
@@ -191,7 +219,7 @@ public final class RxRing extends Ring<RxFrame> {
     }
 
     /** Ends the delivery of the frame that {@link #next} returned. Does nothing if the ring was disowned meanwhile. */
-    public void settle() {
+    private void settle() {
         if (owner == null) {
             return;
         }
@@ -226,7 +254,7 @@ public final class RxRing extends Ring<RxFrame> {
             heldThisTurn.add(kept);
             if (frameLength > 0) {
                 kept.lease.cover(reader, frameStart, frameLength);
-                window.add(kept.lease);
+                mapping.add(kept.lease);
                 holds[reader.slot] += slotHasHolds ? 1 : 2;
                 slotHasHolds = true;
                 stopAt = Math.min(stopAt, reader.sequence + stopLag());
@@ -252,14 +280,14 @@ public final class RxRing extends Ring<RxFrame> {
     }
 
     private void selectChunk() {
-        chunk = window.memory.chunk(reader.chunk);
-        chunkAddress = window.memory.address(reader.chunk);
+        chunk = mapping.memory.chunk(reader.chunk);
+        chunkAddress = mapping.memory.address(reader.chunk);
     }
 
     private void dropHold(int slot) {
         if (--holds[slot] == 0) {
             scratch.moveTo(slot);
-            releaseStatus(window.memory.chunk(scratch.chunk), scratch.offset + slotStatus, Linux.TP_STATUS_KERNEL);
+            releaseStatus(mapping.memory.chunk(scratch.chunk), scratch.offset + slotStatus, Linux.TP_STATUS_KERNEL);
         }
     }
 
@@ -283,35 +311,35 @@ public final class RxRing extends Ring<RxFrame> {
         }
         released.held = false;
         heldFrames--;
-        Window from = released.lease.window;
+        LeasedMapping from = released.lease.mapping;
         if (from != null) {
             from.remove(released.lease);
             if (!from.isDetached()) {
                 dropHold(released.lease.slot);
             } else if (from.oldest() == null && !disposed) {
-                detachedWindows--;
-                spareWindows.add(from.memory);
+                detachedMappings--;
+                spareMappings.add(from.memory);
             }
         }
         recycle(released);
     }
 
     /** Gets held frames out of the kernel's way. Call it once the handlers have had their chance to release them. */
-    public void endTurn() throws IOException {
+    private void endTurn() throws IOException {
         setCopying(copying);
         if (stopAt == NEVER && heldThisTurn.isEmpty() && copying == settings.copyAll()) {
             return;
         }
         synchronized (this) {
             trackLeaks();
-            Lease oldest = window.oldest();
+            Lease oldest = mapping.oldest();
             if (oldest != null && reader.sequence - oldest.sequence >= Math.max(1, slots / 8)) {
                 detach();
                 oldest = null;
             }
             stopAt = oldest == null ? NEVER : oldest.sequence + stopLag();
-            // A frame is lent only while a window is left for it, so that a detach can always follow.
-            setCopying(settings.copyAll() || reader.sequence < copyUntil || detachedWindows == MAX_DETACHED);
+            // A frame is lent only while a mapping is left for it, so that a detach can always follow.
+            setCopying(settings.copyAll() || reader.sequence < copyUntil || detachedMappings == MAX_DETACHED);
         }
     }
 
@@ -336,16 +364,16 @@ public final class RxRing extends Ring<RxFrame> {
     }
 
     private void detach() throws IOException {
-        Window fresh = new Window(window.memory.mapAgain(spareWindows.poll()), shape);
+        LeasedMapping fresh = new LeasedMapping(mapping.memory.mapAgain(spareMappings.poll()), shape);
         List<Lease> kept;
         try {
-            kept = window.detach();
+            kept = mapping.detach();
         } catch (IOException e) {
             fresh.detach();
             throw e;
         }
-        window = fresh;
-        detachedWindows++;
+        mapping = fresh;
+        detachedMappings++;
         selectChunk();
         kept.forEach(lease -> dropHold(lease.slot));
         copied.addAndGet(kept.size());
@@ -394,7 +422,7 @@ public final class RxRing extends Ring<RxFrame> {
         while (low < high) {
             int middle = (low + high) >>> 1;
             scratch.moveTo(start + middle);
-            int status = acquireStatus(window.memory.chunk(scratch.chunk), scratch.offset + slotStatus);
+            int status = acquireStatus(mapping.memory.chunk(scratch.chunk), scratch.offset + slotStatus);
             if ((status & Linux.TP_STATUS_USER) != 0 && (middle == 0 || holds[scratch.slot] == 0)) {
                 low = middle + 1;
             } else {

@@ -98,7 +98,7 @@ public final class TxRing extends Ring<TxBuf> {
             }
             int offset = nextToLend.offset + frameOffset + settings.headroom();
             TxBuf buffer = takeBuffer();
-            buffer.reset(chunks[nextToLend.chunk], window.memory.address(nextToLend.chunk), offset, capacity);
+            buffer.reset(chunks[nextToLend.chunk], mapping.memory.address(nextToLend.chunk), offset, capacity);
             buffer.limitTo(maxCapacity);
             buffer.room = room;
             buffer.lease.cover(nextToLend, offset, room);
@@ -108,7 +108,7 @@ public final class TxRing extends Ring<TxBuf> {
                 buffer.trackLeak();
             }
             zero(chunks[nextToLend.chunk], offset, capacity);
-            window.add(buffer.lease);
+            mapping.add(buffer.lease);
             lentSlots.setRelease(nextToLend.slot, 1);
             lentCount++;
             lent = true;
@@ -120,7 +120,7 @@ public final class TxRing extends Ring<TxBuf> {
     /** The last release of a lent buffer, on any thread. */
     synchronized void release(TxBuf buffer) {
         buffer.finish();
-        window.remove(buffer.lease);
+        mapping.remove(buffer.lease);
         lentSlots.setRelease(buffer.lease.slot, 0);
         lentCount--;
         if (buffer.lease.sequence == nextToLend.sequence - 1) {
@@ -161,7 +161,7 @@ public final class TxRing extends Ring<TxBuf> {
             while (probe.sequence < own.lease.sequence) {
                 probe.advance();
             }
-            start = own.place.offset + own.readerIndex() - headerLength;
+            start = own.location.offset + own.readerIndex() - headerLength;
         } else {
             probe.moveTo(tail);
             if (!skipLent(probe)) {

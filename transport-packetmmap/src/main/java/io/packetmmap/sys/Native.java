@@ -1,9 +1,6 @@
 package io.packetmmap.sys;
 
-import io.netty.channel.epoll.Epoll;
 import io.netty.channel.unix.Errors;
-import io.netty.util.internal.NativeLibraryLoader;
-import io.netty.util.internal.PlatformDependent;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
@@ -14,28 +11,9 @@ import org.jspecify.annotations.Nullable;
 /** The JNI functions. A system call returns its result or {@code -errno}, and never blocks on a socket. */
 public final class Native {
     @SuppressWarnings("StaticAssignmentOfThrowable") // It is handed out as a cause, never thrown.
-    private static final @Nullable Throwable UNAVAILABILITY_CAUSE = load();
+    private static final @Nullable Throwable UNAVAILABILITY_CAUSE = NativeLoader.load();
 
     private Native() {}
-
-    private static @Nullable Throwable load() {
-        try {
-            if (!PlatformDependent.normalizedOs().equals("linux")) {
-                return new UnsupportedOperationException("PACKET_MMAP needs Linux, and this is "
-                        + System.getProperty("os.name") + ". Test handlers here with io.packetmmap.testkit.");
-            }
-            // Loads the natives of Netty's Errors and FileDescriptor, which break for good if touched before.
-            Epoll.ensureAvailability();
-            NativeLibraryLoader.load(
-                    "netty_transport_packetmmap_" + PlatformDependent.normalizedArch(), Native.class.getClassLoader());
-            return null;
-        } catch (LinkageError | RuntimeException e) {
-            UnsatisfiedLinkError error = new UnsatisfiedLinkError("cannot load the native libraries for "
-                    + PlatformDependent.normalizedArch() + ". If the temporary directory is read-only or mounted "
-                    + "noexec, name another with -Dio.netty.native.workdir=DIR");
-            return error.initCause(e);
-        }
-    }
 
     public static @Nullable Throwable unavailabilityCause() {
         return UNAVAILABILITY_CAUSE;

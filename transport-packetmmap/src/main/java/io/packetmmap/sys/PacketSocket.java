@@ -38,6 +38,11 @@ public final class PacketSocket extends FileDescriptor {
         return socket;
     }
 
+    /** Returns a second descriptor of this socket. An event loop takes each descriptor only once. */
+    public PacketSocket duplicate() throws IOException {
+        return new PacketSocket(Native.check("dup", Native.dup(intValue())));
+    }
+
     public boolean isCooked() throws IOException {
         return getInt("SO_TYPE", Linux.SOL_SOCKET, Linux.SO_TYPE) == Linux.SOCK_DGRAM;
     }

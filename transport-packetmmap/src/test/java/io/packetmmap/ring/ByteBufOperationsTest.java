@@ -102,8 +102,9 @@ class ByteBufOperationsTest {
             case RECEIVED -> {
                 kernel.receive(content, -1);
                 RxRing ring = Steps.rxRing(kernel);
-                FrameBuf frame = ring.next();
-                ring.settle();
+                List<FrameBuf> read = new ArrayList<>();
+                Steps.read(ring, 1, read::add);
+                FrameBuf frame = read.get(0);
                 yield frame;
             }
         };

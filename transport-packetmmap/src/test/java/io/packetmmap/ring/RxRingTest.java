@@ -54,7 +54,7 @@ class RxRingTest {
                 default -> catchUpAndCheckTheRoom(keepOneIn);
             }
             assertThat(ring.heldFrames()).isEqualTo(kept.size());
-            assertThat(kernel.windows).hasSizeLessThanOrEqualTo(1 + RxRing.MAX_DETACHED);
+            assertThat(kernel.mappings).hasSizeLessThanOrEqualTo(1 + RxRing.MAX_DETACHED);
             assertThat(residentPages()).isLessThanOrEqualTo(3 * kept.size());
         }
 
@@ -72,8 +72,8 @@ class RxRingTest {
     }
 
     private int residentPages() {
-        return kernel.windows.stream()
-                .mapToInt(window -> window.resident.cardinality())
+        return kernel.mappings.stream()
+                .mapToInt(mapping -> mapping.resident.cardinality())
                 .sum();
     }
 
@@ -98,8 +98,7 @@ class RxRingTest {
     }
 
     private void turn(int budget, int keepOneIn) throws IOException {
-        for (FrameBuf next; budget-- > 0 && (next = ring.next()) != null; ring.settle()) {
-            FrameBuf frame = next;
+        Steps.read(ring, budget, frame -> {
             Kept each = new Kept(frame, frame.nioBuffer(), inRing.remove(), frame.interfaceIndex());
             each.verify();
             if (random.nextInt(keepOneIn) == 0) {
@@ -107,8 +106,7 @@ class RxRingTest {
             } else {
                 Steps.onEitherThread(random, frame::release);
             }
-        }
-        ring.endTurn();
+        });
     }
 
     /** Whatever is held, a reader that keeps up leaves the kernel seven eighths of the ring. */
@@ -118,7 +116,7 @@ class RxRingTest {
             assertThat(ring.hasFrames()).isTrue();
             turn(40, keepOneIn);
         }
-        assertThat(ring.next()).isNull();
+        assertThat(Steps.read(ring, 1, FrameBuf::release)).isZero();
         for (int slot = 0; slot < ring.slots() - ring.slots() / 8; slot++) {
             assertThat(arrive(1)).isOne();
             kernel.retireBlock();
@@ -150,6 +148,8 @@ class RxRingTest {
         kernel.receive(new byte[20], -1);
         FrameLayout.setInt(kernel.memory().chunk(0), FrameLayout.V2.snapLength(), Integer.MAX_VALUE);
 
-        assertThatThrownBy(ring::next).isInstanceOf(IOException.class).hasMessageContaining("corrupt");
+        assertThatThrownBy(() -> Steps.read(ring, 1, FrameBuf::release))
+                .isInstanceOf(IOException.class)
+                .hasMessageContaining("corrupt");
     }
 }

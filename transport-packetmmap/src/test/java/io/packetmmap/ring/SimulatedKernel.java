@@ -20,7 +20,7 @@ final class SimulatedKernel {
 
     final FrameLayout layout;
     final RingShape shape;
-    final List<Memory> windows = new ArrayList<>();
+    final List<Memory> mappings = new ArrayList<>();
     private final Cursor head;
     private Memory current;
 
@@ -141,11 +141,11 @@ final class SimulatedKernel {
                 .mapToObj(i -> ByteBuffer.allocateDirect(shape.chunkLength(i)))
                 .toArray(ByteBuffer[]::new);
 
-        /** The pages that a detached window has in memory. */
+        /** The pages that a detached mapping has in memory. */
         final BitSet resident = new BitSet();
 
         Memory() {
-            windows.add(this);
+            mappings.add(this);
         }
 
         @Override
@@ -166,7 +166,9 @@ final class SimulatedKernel {
         @Override
         public RingMemory mapAgain(RingMemory spare) {
             current = spare == null ? new Memory() : (Memory) spare;
-            assertThat(current.resident.isEmpty()).as("a spare window is empty").isTrue();
+            assertThat(current.resident.isEmpty())
+                    .as("a spare mapping is empty")
+                    .isTrue();
             for (int i = 0; i < chunks.length; i++) {
                 current.chunks[i].put(0, chunks[i], 0, chunks[i].capacity());
             }

@@ -2,11 +2,14 @@ package io.packetmmap.ring;
 
 import io.netty.buffer.UnpooledByteBufAllocator;
 import io.netty.util.concurrent.DefaultThreadFactory;
+import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
+import java.io.IOException;
 import java.util.Random;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
+import java.util.function.Consumer;
 
 /** What the ring properties share. */
 final class Steps {
@@ -53,5 +56,24 @@ final class Steps {
                 new TxRing(kernel.layout, kernel.shape, kernel.memory(), settings, UnpooledByteBufAllocator.DEFAULT);
         ring.own();
         return ring;
+    }
+
+    /** Returns how many frames the consumer has taken over. */
+    static int read(RxRing ring, int limit, Consumer<FrameBuf> consumer) throws IOException {
+        var handler = new RxRing.Handler() {
+            int frames;
+
+            @Override
+            public boolean onFrame(FrameBuf frame) {
+                frames++;
+                consumer.accept(frame);
+                return true;
+            }
+
+            @Override
+            public void onReadComplete() {}
+        };
+        ring.read(handler, limit);
+        return handler.frames;
     }
 }

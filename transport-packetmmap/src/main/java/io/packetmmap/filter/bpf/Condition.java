@@ -9,6 +9,11 @@ public interface Condition extends Filter {
 
     void emit(Assembler out, Label yes, Label no) throws IOException;
 
+    /** Returns whether this is a finished program, whose returns may do more than say yes or no. */
+    default boolean isProgram() {
+        return false;
+    }
+
     default Condition and(Condition other) {
         return negate().or(other.negate()).negate();
     }

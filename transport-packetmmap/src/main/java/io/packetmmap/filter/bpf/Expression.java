@@ -31,6 +31,11 @@ public final class Expression implements Condition {
     }
 
     @Override
+    public boolean isProgram() {
+        return true;
+    }
+
+    @Override
     public void emit(Assembler out, Label yes, Label no) throws IOException {
         Target target = new Target(out.linkType, out.inKernel());
         Condition program = compiled.get(target);

@@ -76,7 +76,7 @@ final class Logic {
                 }
                 values.addAll(test.values());
             } else {
-                if (next instanceof Program || next instanceof Expression) {
+                if (next.isProgram()) {
                     // A program may cut the frame or end the filter, so no test moves ahead of it.
                     valuesByField.clear();
                 }

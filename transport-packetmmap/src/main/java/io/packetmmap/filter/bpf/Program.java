@@ -26,8 +26,13 @@ import java.util.stream.Stream;
 public record Program(String name, List<Instruction> instructions) implements Condition {
     /** Returns the program as it is, for the kernel. */
     public byte[] encode() {
-        Verifier.check(this, true);
+        Verifier.check(name, instructions, true);
         return Instruction.encode(instructions);
+    }
+
+    @Override
+    public boolean isProgram() {
+        return true;
     }
 
     @Override
@@ -37,7 +42,7 @@ public record Program(String name, List<Instruction> instructions) implements Co
 
     /** With {@code cooked}, the program expects a cooked header and finds only the payload. */
     void emit(Assembler out, Label yes, Label no, boolean cooked) {
-        Verifier.check(this, out.inKernel());
+        Verifier.check(name, instructions, out.inKernel());
         List<Label> labels =
                 Stream.generate(Label::new).limit(instructions.size()).toList();
         out.add(BPF_LD | BPF_IMM, 0);

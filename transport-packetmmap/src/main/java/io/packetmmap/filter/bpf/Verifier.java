@@ -41,8 +41,7 @@ import org.jspecify.annotations.Nullable;
 final class Verifier {
     private Verifier() {}
 
-    static void check(Program program, boolean forKernel) {
-        List<Instruction> code = program.instructions();
+    static void check(String name, List<Instruction> code, boolean forKernel) {
         // For each instruction, the words of scratch memory that some path to it has not written.
         int[] unwritten = new int[code.size() + 1];
         unwritten[0] = -1;
@@ -50,14 +49,14 @@ final class Verifier {
             Instruction each = code.get(i);
             if (each.code() == (BPF_JMP | BPF_JA) && each.k() < 0) {
                 if (forKernel) {
-                    throw new IllegalArgumentException(program.name() + " needs a loop, as \"protochain\" does, and "
+                    throw new IllegalArgumentException(name + " needs a loop, as \"protochain\" does, and "
                             + "the kernel runs none. Use \"proto\", or call PacketFilter.matches() in a handler");
                 }
                 continue;
             }
             String fault = fault(each, forKernel ? unwritten[i] : 0);
             if (fault != null) {
-                throw new IllegalArgumentException(program.name() + " cannot run: instruction " + i + " " + fault
+                throw new IllegalArgumentException(name + " cannot run: instruction " + i + " " + fault
                         + ". Correct it, or make it anew with tcpdump -ddd");
             }
             int after = each.writesMemory() ? unwritten[i] & ~(1 << each.k()) : unwritten[i];

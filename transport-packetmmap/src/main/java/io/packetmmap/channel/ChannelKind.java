@@ -1,0 +1,12 @@
+package io.packetmmap.channel;
+
+/** Which of the three channels one is, for the options and the rules that differ. */
+enum ChannelKind {
+    FRAMES,
+    DATAGRAMS,
+    SERVER;
+
+    boolean carriesDatagrams() {
+        return this != FRAMES;
+    }
+}

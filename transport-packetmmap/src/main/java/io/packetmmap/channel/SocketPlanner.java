@@ -1,0 +1,212 @@
+package io.packetmmap.channel;
+
+import static io.packetmmap.channel.PacketMmapChannelOption.BLOCK_TIMEOUT_MILLIS;
+import static io.packetmmap.channel.PacketMmapChannelOption.COOKED;
+import static io.packetmmap.channel.PacketMmapChannelOption.COPY_FRAMES;
+import static io.packetmmap.channel.PacketMmapChannelOption.DIRECTION;
+import static io.packetmmap.channel.PacketMmapChannelOption.FANOUT;
+import static io.packetmmap.channel.PacketMmapChannelOption.FLOW_HASH;
+import static io.packetmmap.channel.PacketMmapChannelOption.KEEP_VLAN_TAG;
+import static io.packetmmap.channel.PacketMmapChannelOption.OFFLOADS;
+import static io.packetmmap.channel.PacketMmapChannelOption.PAD_FRAMES;
+import static io.packetmmap.channel.PacketMmapChannelOption.RING_VERSION;
+import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
+import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_GEOMETRY;
+import static io.packetmmap.channel.PacketMmapChannelOption.SNAP_LENGTH;
+import static io.packetmmap.channel.PacketMmapChannelOption.TIMESTAMP_SOURCE;
+import static io.packetmmap.channel.PacketMmapChannelOption.TX_RING_BYTES;
+import static io.packetmmap.channel.PacketMmapChannelOption.TX_RING_GEOMETRY;
+import static io.packetmmap.channel.PacketMmapChannelOption.TX_TIMESTAMPS;
+import static io.packetmmap.channel.PacketMmapChannelOption.WHOLE_FRAMES;
+
+import io.packetmmap.internal.socket.SocketPlan;
+import io.packetmmap.link.EtherType;
+import io.packetmmap.link.LinkType;
+import io.packetmmap.link.PacketAddress;
+import io.packetmmap.ring.FrameLayout;
+import io.packetmmap.sys.AvailableMemory;
+import io.packetmmap.sys.KernelVersion;
+import io.packetmmap.sys.LinkInfo;
+import io.packetmmap.sys.PacketSocket;
+import java.io.IOException;
+import java.nio.file.Path;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+
+/** Works out and checks what a bind will ask of the kernel, from the options, the address and the interface. */
+final class SocketPlanner {
+    private static final int LARGEST_OFFLOADED_FRAME = 65_536;
+
+    /** Slots for loopback's huge MTU would leave few; its rare large frames are fetched whole instead. */
+    private static final int LARGEST_SLOT_MTU = 9216;
+
+    private final PacketMmapChannelConfig config;
+    private final PacketAddress address;
+    private final LinkInfo link;
+    private final boolean datagrams;
+    private final boolean adopted;
+    private final boolean cooked;
+    private final RingVersion version;
+    private final Direction direction;
+    private final boolean offloads;
+    private final boolean keepsTags;
+    private final @Nullable RingGeometry rx;
+    private final @Nullable RingGeometry tx;
+
+    /** This may block. */
+    static SocketPlan plan(
+            PacketMmapChannelConfig config, ChannelKind kind, PacketAddress address, @Nullable PacketSocket adopted)
+            throws IOException {
+        SocketPlanner planner = new SocketPlanner(config, kind, address, adopted);
+        planner.checkOptions();
+        planner.checkMemory();
+        return planner.toPlan();
+    }
+
+    private SocketPlanner(
+            PacketMmapChannelConfig config, ChannelKind kind, PacketAddress address, @Nullable PacketSocket given)
+            throws IOException {
+        this.config = config;
+        this.address = address;
+        link = find(address.interfaceName(), given);
+        datagrams = kind.carriesDatagrams();
+        adopted = given != null;
+        cooked = given == null ? wantsCooked() : given.isCooked();
+        boolean everyType = address.etherType() == EtherType.ALL;
+        version = config.get(RING_VERSION);
+        direction = Objects.requireNonNullElse(
+                config.getOption(DIRECTION), everyType && !datagrams ? Direction.BOTH : Direction.IN);
+        offloads = config.get(OFFLOADS);
+        keepsTags = everyType || config.get(KEEP_VLAN_TAG);
+
+        int rxMtu = Math.min(config.get(SNAP_LENGTH), Math.max(1, link.mtu()));
+        boolean fetchesWhole = config.get(WHOLE_FRAMES) && version != RingVersion.V3;
+        rx = geometry(
+                config.getOption(RX_RING_GEOMETRY),
+                config.get(RX_RING_BYTES),
+                "RX",
+                fetchesWhole ? Math.min(rxMtu, LARGEST_SLOT_MTU) : rxMtu);
+        int txMtu = Math.max(link.mtu(), offloads ? LARGEST_OFFLOADED_FRAME : 68);
+        tx = link.isAny() ? null : geometry(config.getOption(TX_RING_GEOMETRY), config.get(TX_RING_BYTES), "TX", txMtu);
+    }
+
+    private SocketPlan toPlan() {
+        Fanout fanout = config.getOption(FANOUT);
+        var receiving = new SocketPlan.Receiving(
+                rx == null ? null : rx.shapeFor(version),
+                direction != Direction.OUT,
+                direction != Direction.IN,
+                config.get(SNAP_LENGTH),
+                keepsTags,
+                config.get(BLOCK_TIMEOUT_MILLIS),
+                config.get(FLOW_HASH),
+                config.get(COPY_FRAMES),
+                config.get(WHOLE_FRAMES),
+                fanout == null ? null : fanout.groups());
+        var sending = new SocketPlan.Sending(
+                tx == null ? null : tx.shapeFor(version), config.get(PAD_FRAMES), config.get(TX_TIMESTAMPS));
+        return new SocketPlan(
+                address,
+                link,
+                datagrams,
+                cooked,
+                adopted,
+                version.layout(),
+                offloads,
+                offloads || linearSendIsHarmless() ? FrameLayout.VNET_SIZE : 0,
+                config.get(TIMESTAMP_SOURCE),
+                receiving,
+                sending);
+    }
+
+    private static LinkInfo find(String name, @Nullable PacketSocket adopted) throws IOException {
+        if (name.equals(PacketAddress.ANY_INTERFACE)) {
+            return LinkInfo.ANY;
+        }
+        return adopted == null ? LinkInfo.byName(name) : LinkInfo.byName(adopted, name);
+    }
+
+    /** Returns whether a socket that is ours to open should be a cooked one. */
+    private boolean wantsCooked() {
+        return config.get(COOKED)
+                || link.linkType().equals(LinkType.LINUX_SLL2)
+                || (datagrams && !link.linkType().equals(LinkType.ETHERNET));
+    }
+
+    private @Nullable RingGeometry geometry(@Nullable RingGeometry given, long bytes, String ring, int mtu) {
+        try {
+            RingGeometry geometry = given != null || bytes == 0 ? given : RingGeometry.derive(version, mtu, bytes);
+            if (geometry != null) {
+                geometry.shapeFor(version);
+            }
+            return geometry;
+        } catch (IllegalArgumentException e) {
+            String option = ring + (given == null ? "_RING_BYTES" : "_RING_GEOMETRY");
+            throw new IllegalArgumentException(option + ": " + e.getMessage(), e);
+        }
+    }
+
+    /**
+     * The virtio header makes sending faster. But it is on for both rings or neither, the kernel drops offloaded IP
+     * frames that it cannot describe in it, and it takes room in slots that the user may have sized exactly.
+     */
+    private boolean linearSendIsHarmless() {
+        int type = address.etherType();
+        boolean mayReceiveIp = rx != null
+                && (type == EtherType.ALL
+                        || type == EtherType.IPV4
+                        || type == EtherType.IPV6
+                        || EtherType.isVlanTag(type));
+        return tx != null
+                && !cooked
+                && link.linkType().equals(LinkType.ETHERNET)
+                && !mayReceiveIp
+                && !config.isSet(RX_RING_GEOMETRY)
+                && !config.isSet(TX_RING_GEOMETRY)
+                && KernelVersion.isAtLeast(4, 6);
+    }
+
+    private void checkOptions() throws IOException {
+        refuse(
+                rx == null && tx == null,
+                "the channel has no ring: RX_RING_BYTES is 0, and so is TX_RING_BYTES or the interface is \"any\"");
+        refuse(datagrams && link.isAny(), "a datagram or server channel needs one interface, not \"any\"");
+        refuse(!cooked && wantsCooked(), "the descriptor is a SOCK_RAW socket, and this needs SOCK_DGRAM");
+        refuse(cooked && offloads, "OFFLOADS does not work in cooked mode");
+        refuse(
+                !keepsTags && direction != Direction.IN,
+                "DIRECTION " + direction + " needs KEEP_VLAN_TAG: the other hook sees no outgoing frames");
+        refuse(!keepsTags && address.vlanId() != PacketAddress.NO_VLAN, "binding to a VLAN needs KEEP_VLAN_TAG");
+        refuse(version != RingVersion.V3 && config.get(FLOW_HASH), "FLOW_HASH needs RING_VERSION V3");
+        refuse(
+                version == RingVersion.V1 && address.vlanId() != PacketAddress.NO_VLAN,
+                "RING_VERSION V1 drops the VLAN tag: use V2");
+        refuse(rx == null && config.isSet(FANOUT), "FANOUT needs an RX ring");
+        refuse(
+                address.mac() != null && address.mac().isMulticast(),
+                "cannot bind to the group address " + address.mac() + ". Use joinGroup()");
+        KernelVersion.require("this transport", 4, 1);
+        if (offloads) {
+            KernelVersion.require("OFFLOADS", 4, 6);
+        }
+        if (version == RingVersion.V3 && tx != null) {
+            KernelVersion.require("RING_VERSION V3 with a TX ring", 4, 11);
+        }
+    }
+
+    private void checkMemory() throws IOException {
+        long needed = (rx == null ? 0 : rx.kernelBytes()) + (tx == null ? 0 : tx.kernelBytes());
+        AvailableMemory available = AvailableMemory.read(Path.of("/"));
+        if (needed > available.bytes()) {
+            throw new IOException(
+                    "the rings need " + needed + " bytes of memory that cannot be swapped, and " + available.limitedBy()
+                            + " leaves " + available.bytes() + ". Lower RX_RING_BYTES or TX_RING_BYTES");
+        }
+    }
+
+    private static void refuse(boolean wrong, String reason) {
+        if (wrong) {
+            throw new IllegalArgumentException(reason);
+        }
+    }
+}

@@ -1,0 +1,43 @@
+package io.packetmmap.internal.io;
+
+import java.util.concurrent.TimeUnit;
+
+/** Tells a writer that the kernel holds up how long to wait before the next try. For the event loop's thread. */
+final class Backoff {
+    private static final long FIRST_NANOS = TimeUnit.MICROSECONDS.toNanos(250);
+    private static final long LONGEST_NANOS = TimeUnit.MILLISECONDS.toNanos(32);
+
+    private boolean stalled;
+    private long stalledSince;
+    private long nextDelayNanos;
+    private long leftNanos;
+
+    /** Notes a try in vain. Returns true if nothing has moved for the whole timeout, which then starts anew. */
+    boolean hasTimedOut(int timeoutMillis) {
+        long now = System.nanoTime();
+        if (!stalled) {
+            stalledSince = now;
+            nextDelayNanos = FIRST_NANOS;
+        }
+        leftNanos = TimeUnit.MILLISECONDS.toNanos(timeoutMillis) - (now - stalledSince);
+        stalled = leftNanos > 0;
+        return !stalled;
+    }
+
+    /** Returns the time that was left of the timeout at the last try. */
+    long leftNanos() {
+        return leftNanos;
+    }
+
+    /** Returns a delay that doubles from one try to the next. */
+    long nextDelayNanos() {
+        long delay = Math.min(leftNanos, nextDelayNanos);
+        nextDelayNanos = Math.min(LONGEST_NANOS, 2 * nextDelayNanos);
+        return delay;
+    }
+
+    /** Frames have moved, or none is left. */
+    void reset() {
+        stalled = false;
+    }
+}

@@ -1,0 +1,27 @@
+package io.packetmmap.internal.io;
+
+import io.packetmmap.link.FrameBuf;
+import io.packetmmap.link.TimestampSource;
+
+/** All that the machinery tells its channel, or asks of it. Called on the event loop. */
+public interface ChannelEvents {
+    /** Passes a frame on, and with it the duty to release it. */
+    void frameRead(FrameBuf frame);
+
+    void readComplete();
+
+    /** Returns whether frames are wanted without a request for each. */
+    boolean readsOn();
+
+    /** The flushed writes can go on. */
+    void writesMayResume();
+
+    void linkChanged(boolean up);
+
+    void framesDropped(long fresh, long total);
+
+    void frameLeft(long timestampNanos, TimestampSource source, byte[] frame);
+
+    /** The channel cannot go on. */
+    void failed(Throwable cause);
+}

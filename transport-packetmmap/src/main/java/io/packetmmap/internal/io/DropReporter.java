@@ -1,0 +1,61 @@
+package io.packetmmap.internal.io;
+
+import io.netty.channel.Channel;
+import io.packetmmap.internal.socket.RingSocket;
+import io.packetmmap.ring.RxRing;
+import java.util.concurrent.Future;
+import java.util.concurrent.TimeUnit;
+import org.jspecify.annotations.Nullable;
+
+/** Tells the channel of drops. It asks the kernel only when there is reason to, so a quiet channel has no timer. */
+final class DropReporter {
+    private static final long INTERVAL_NANOS = TimeUnit.MILLISECONDS.toNanos(250);
+
+    private final Channel channel;
+    private final ChannelEvents events;
+    private final RingSocket socket;
+    private final RxRing ring;
+    private @Nullable Future<?> check;
+    private long lastCheck = System.nanoTime() - INTERVAL_NANOS;
+    private long lastSeenEmptyAt;
+    private long reported;
+
+    DropReporter(Channel channel, ChannelEvents events, RingSocket socket, RxRing ring) {
+        this.channel = channel;
+        this.events = events;
+        this.socket = socket;
+        this.ring = ring;
+    }
+
+    void afterTurn() {
+        // The kernel flags the frames after a drop, but none may follow; a long run shows that the ring was full.
+        boolean suspect = ring.takeLosingFlag()
+                || ring.position() - lastSeenEmptyAt >= ring.slots() / 2
+                || socket.knownDrops() != reported;
+        if (suspect && check == null) {
+            long delay = lastCheck + INTERVAL_NANOS - System.nanoTime();
+            check = channel.eventLoop().schedule(this::check, delay, TimeUnit.NANOSECONDS);
+        }
+        if (!ring.hasFrames()) {
+            lastSeenEmptyAt = ring.position();
+        }
+    }
+
+    private void check() {
+        check = null;
+        lastCheck = System.nanoTime();
+        long total = socket.collectDrops();
+        long fresh = total - reported;
+        reported = total;
+        if (fresh > 0) {
+            events.framesDropped(fresh, total);
+        }
+    }
+
+    void stop() {
+        if (check != null) {
+            check.cancel(false);
+            check = null;
+        }
+    }
+}

@@ -1,0 +1,100 @@
+package io.packetmmap.internal.io;
+
+import io.netty.channel.ChannelConfig;
+import io.netty.channel.MaxMessagesRecvByteBufAllocator;
+import io.packetmmap.internal.socket.RingSocket;
+import io.packetmmap.link.FrameBuf;
+import io.packetmmap.ring.RxRing;
+import java.io.IOException;
+import java.util.function.Predicate;
+
+/** Passes frames from the RX ring to the channel, as far as it asks for them. For the event loop's thread. */
+public final class FrameReader implements RxRing.Handler {
+    public static final int DEFAULT_FRAMES_PER_TURN = 256;
+
+    /** What the reader needs next. */
+    enum Need {
+        /** Nothing, until the channel asks for frames. */
+        REQUEST,
+        /** A wake-up when a frame arrives. */
+        FRAMES,
+        /** Another turn: no wake-up will come for the frames that are there. */
+        TURN
+    }
+
+    private final ChannelConfig config;
+    private final ChannelEvents events;
+    private final RingSocket socket;
+    private final RxRing ring;
+
+    private volatile boolean requested;
+    private boolean inTurn;
+    private int frames;
+
+    FrameReader(ChannelConfig config, ChannelEvents events, RingSocket socket, RxRing ring) {
+        this.config = config;
+        this.events = events;
+        this.socket = socket;
+        this.ring = ring;
+    }
+
+    /** For any thread. */
+    void setRequested(boolean wanted) {
+        requested = wanted;
+    }
+
+    boolean isInTurn() {
+        return inTurn;
+    }
+
+    Need need() {
+        return !requested ? Need.REQUEST : ring.hasFrames() ? Need.TURN : Need.FRAMES;
+    }
+
+    /** Reads a bounded number of frames, and returns it. */
+    int readTurn() throws IOException {
+        inTurn = true;
+        frames = 0;
+        try {
+            ring.read(this, framesPerTurn());
+        } finally {
+            inTurn = false;
+        }
+        if (!requested && events.readsOn()) {
+            requested = true;
+        }
+        return frames;
+    }
+
+    private int framesPerTurn() {
+        return config.getRecvByteBufAllocator() instanceof MaxMessagesRecvByteBufAllocator allocator
+                ? allocator.maxMessagesPerRead()
+                : DEFAULT_FRAMES_PER_TURN;
+    }
+
+    @Override
+    public boolean onFrame(FrameBuf frame) {
+        Predicate<FrameBuf> filter = socket.readerFilter();
+        if (filter != null && !filter.test(frame)) {
+            frame.release();
+            return true;
+        }
+        if (requested) {
+            requested = false;
+        }
+        frames++;
+        socket.counters.received.add(1);
+        if (frame.isTruncated()) {
+            socket.counters.truncated.add(1);
+        }
+        events.frameRead(frame);
+        return requested || events.readsOn();
+    }
+
+    @Override
+    public void onReadComplete() {
+        if (frames > 0) {
+            events.readComplete();
+        }
+    }
+}

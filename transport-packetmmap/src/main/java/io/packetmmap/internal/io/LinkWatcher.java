@@ -1,0 +1,176 @@
+package io.packetmmap.internal.io;
+
+import io.netty.channel.Channel;
+import io.packetmmap.internal.socket.RingSocket;
+import io.packetmmap.link.MacAddress;
+import io.packetmmap.link.Printable;
+import io.packetmmap.sys.InterfaceQuery;
+import io.packetmmap.sys.LinkInfo;
+import io.packetmmap.sys.Linux;
+import io.packetmmap.sys.PacketSocket;
+import io.packetmmap.sys.RouteSocket;
+import java.io.IOException;
+import java.net.SocketException;
+import java.util.concurrent.Future;
+import java.util.concurrent.TimeUnit;
+import org.jspecify.annotations.Nullable;
+
+/** Follows the state of the bound interface. For the event loop's thread. */
+final class LinkWatcher {
+    /** A send relies on nothing older. News by rtnetlink may wait behind the very task that is sending. */
+    private static final long FRESH_NANOS = 100_000;
+
+    /** An adopted socket may be in another network namespace, from which no news comes. */
+    private static final long ADOPTED_POLL_MILLIS = 200;
+
+    interface Listener {
+        void linkChanged(boolean up);
+
+        void linkGone(IOException cause);
+    }
+
+    private final Channel channel;
+    private final Listener listener;
+    private final boolean adopted;
+    private final InterfaceQuery query;
+    private final int index;
+    private LinkInfo link;
+    private boolean running;
+    private @Nullable Future<?> poll;
+
+    /** What the listener was last told. */
+    private boolean up = true;
+
+    private boolean upWhenAsked;
+    private int mtu;
+    private long askedAt;
+
+    LinkWatcher(Channel channel, RingSocket socket, Listener listener) {
+        this.channel = channel;
+        this.listener = listener;
+        adopted = socket.plan.adopted();
+        link = socket.plan.link();
+        index = link.index();
+        mtu = link.mtu();
+        query = new InterfaceQuery(socket.receiver);
+        query.select(index);
+        askedAt = System.nanoTime() - FRESH_NANOS;
+    }
+
+    /** Returns whether a frame that the kernel takes now will leave. With no carrier it takes them and drops them. */
+    boolean canSend() {
+        long now = System.nanoTime();
+        if (now - askedAt >= FRESH_NANOS) {
+            askedAt = now;
+            askMtu();
+            upWhenAsked = query.isUp();
+        }
+        return up && upWhenAsked;
+    }
+
+    int askMtu() {
+        int current = query.mtu();
+        if (current < 0 && query.select(index)) {
+            current = query.mtu();
+        }
+        mtu = current < 0 ? mtu : current;
+        return mtu;
+    }
+
+    /** Returns whether the listener will be told when sending can go on. */
+    boolean isKnownDown() {
+        return !up;
+    }
+
+    /** Returns the MTU as of the last {@link #canSend}. */
+    int mtu() {
+        return mtu;
+    }
+
+    @Nullable
+    MacAddress mac() {
+        return link.mac();
+    }
+
+    String name() {
+        return Printable.escape(link.name());
+    }
+
+    void onNews(RouteSocket routes) {
+        boolean changed = false;
+        boolean incomplete = adopted;
+        for (RouteSocket.News news; running && (news = routes.next(index)) != RouteSocket.News.NONE; ) {
+            changed |= news != RouteSocket.News.OTHER;
+            incomplete |= news == RouteSocket.News.LOST;
+            if (!adopted && news == RouteSocket.News.GONE) {
+                gone();
+            } else if (!adopted && (news == RouteSocket.News.UP || news == RouteSocket.News.DOWN)) {
+                setUp(news == RouteSocket.News.UP);
+            }
+        }
+        if (changed) {
+            refresh(incomplete);
+        }
+    }
+
+    /** Reading a packet socket's error clears it. It can only say that the link went down. */
+    void onSocketError(PacketSocket socket) {
+        try {
+            if (socket.getInt("SO_ERROR", Linux.SOL_SOCKET, Linux.SO_ERROR) != 0 && adopted) {
+                refresh(true);
+            }
+        } catch (IOException e) {
+            listener.linkGone(e);
+        }
+    }
+
+    /** Looks the interface up again; and takes its state from there, if the news cannot give it. */
+    void refresh(boolean includingState) {
+        if (index == 0 || !running) {
+            return;
+        }
+        LinkInfo found = LinkInfo.find(query, index);
+        if (found == null) {
+            gone();
+            return;
+        }
+        link = found;
+        askedAt -= FRESH_NANOS;
+        if (includingState) {
+            setUp(found.up());
+        }
+        if (adopted && !up && poll == null && running) {
+            poll = channel.eventLoop().schedule(this::poll, ADOPTED_POLL_MILLIS, TimeUnit.MILLISECONDS);
+        }
+    }
+
+    private void poll() {
+        poll = null;
+        refresh(true);
+    }
+
+    private void setUp(boolean now) {
+        if (up != now) {
+            up = now;
+            askedAt -= FRESH_NANOS;
+            listener.linkChanged(now);
+        }
+    }
+
+    private void gone() {
+        listener.linkGone(
+                new SocketException("the interface " + name() + " was deleted, or moved to another network namespace"));
+    }
+
+    void start() {
+        running = true;
+    }
+
+    void stop() {
+        running = false;
+        if (poll != null) {
+            poll.cancel(false);
+            poll = null;
+        }
+    }
+}

@@ -1,0 +1,126 @@
+package io.packetmmap.internal.io;
+
+import io.netty.channel.Channel;
+import io.packetmmap.internal.loop.LoopTasks;
+import io.packetmmap.internal.loop.Readiness;
+import io.packetmmap.internal.loop.YieldingTask;
+import io.packetmmap.internal.socket.RingSocket;
+import io.packetmmap.ring.RxRing;
+import java.io.IOException;
+import java.util.concurrent.CompletableFuture;
+import java.util.function.BooleanSupplier;
+import org.jspecify.annotations.Nullable;
+
+/** Gives the reader its turns: when the kernel signals frames, and again for as long as some are left. */
+final class ReadDriver implements Readiness.RingListener {
+    /** A smaller ring could fill up while its wake-ups are moderated. */
+    private static final int SLOTS_TO_MODERATE = 1024;
+
+    private final Channel channel;
+    private final ChannelEvents events;
+    private final RingSocket socket;
+    private final RxRing ring;
+    private final LinkWatcher link;
+    private final BooleanSupplier hasSentLately;
+    private final FrameReader reader;
+    private final DropReporter drops;
+    private final YieldingTask nextTurn;
+
+    /** Null while the channel is on no loop. */
+    private @Nullable Readiness readiness;
+
+    ReadDriver(
+            Channel channel,
+            ChannelEvents events,
+            RingSocket socket,
+            RxRing ring,
+            LinkWatcher link,
+            BooleanSupplier hasSentLately) {
+        this.channel = channel;
+        this.events = events;
+        this.socket = socket;
+        this.ring = ring;
+        this.link = link;
+        this.hasSentLately = hasSentLately;
+        reader = new FrameReader(channel.config(), events, socket, ring);
+        drops = new DropReporter(channel, events, socket, ring);
+        nextTurn = new YieldingTask(channel, this::readRing);
+    }
+
+    void start() {
+        readiness = Readiness.register(channel.eventLoop(), socket.receiver, this);
+        ring.own();
+    }
+
+    /** Completes once the loop has let go of the socket. */
+    CompletableFuture<Void> stop() {
+        Readiness current = readiness;
+        if (current == null) {
+            return CompletableFuture.completedFuture(null);
+        }
+        readiness = null;
+        reader.setRequested(false);
+        drops.stop();
+        ring.disown();
+        return current.cancel();
+    }
+
+    void requestRead() {
+        reader.setRequested(true);
+        arrangeNextTurn();
+    }
+
+    /** For any thread. */
+    void cancelRead() {
+        reader.setRequested(false);
+        if (channel.eventLoop().inEventLoop()) {
+            arrangeNextTurn();
+        } else {
+            LoopTasks.execute(channel, this::arrangeNextTurn);
+        }
+    }
+
+    @Override
+    public int readRing() {
+        if (readiness == null || reader.isInTurn() || reader.need() != FrameReader.Need.TURN) {
+            return 0;
+        }
+        try {
+            int frames = reader.readTurn();
+            if (readiness != null) {
+                drops.afterTurn();
+                arrangeNextTurn();
+            }
+            return frames;
+        } catch (IOException | RuntimeException | OutOfMemoryError e) {
+            events.failed(e);
+            return 0;
+        }
+    }
+
+    void arrangeNextTurn() {
+        if (readiness != null && !reader.isInTurn()) {
+            FrameReader.Need need = reader.need();
+            readiness.setInterest(need != FrameReader.Need.REQUEST, false);
+            if (need == FrameReader.Need.TURN) {
+                nextTurn.schedule();
+            }
+        }
+    }
+
+    @Override
+    public boolean wantsErrors() {
+        return socket.plan.adopted();
+    }
+
+    @Override
+    public void onError() {
+        link.onSocketError(socket.receiver);
+    }
+
+    /** V3 gathers frames by itself, and a channel that sends may be in a conversation, where delay costs throughput. */
+    @Override
+    public boolean toleratesDelay() {
+        return !socket.plan.layout().hasBlocks() && ring.slots() >= SLOTS_TO_MODERATE && !hasSentLately.getAsBoolean();
+    }
+}

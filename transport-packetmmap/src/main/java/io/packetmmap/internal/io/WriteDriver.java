@@ -1,0 +1,121 @@
+package io.packetmmap.internal.io;
+
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelOutboundBuffer;
+import io.netty.channel.DefaultChannelConfig;
+import io.netty.util.concurrent.Future;
+import io.packetmmap.internal.loop.Readiness;
+import io.packetmmap.internal.loop.YieldingTask;
+import io.packetmmap.internal.socket.RingSocket;
+import io.packetmmap.ring.TxRing;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
+import org.jspecify.annotations.Nullable;
+
+/** Gives the writer its turns: at a flush, and again when what it had to wait for has come. */
+final class WriteDriver implements Readiness.Listener {
+    private final Channel channel;
+    private final ChannelEvents events;
+    private final RingSocket socket;
+    private final TxRing ring;
+    private final LinkWatcher link;
+    private final FrameWriter writer;
+    private final YieldingTask nextTurn;
+    private final @Nullable TxTimestampReader timestamps;
+
+    /** Null while the channel is on no loop. */
+    private @Nullable Readiness readiness;
+
+    /** Ends the wait that is under way. */
+    private @Nullable Future<?> timer;
+
+    WriteDriver(
+            Channel channel,
+            ChannelEvents events,
+            WriteSettings settings,
+            RingSocket socket,
+            TxRing ring,
+            LinkWatcher link) {
+        this.channel = channel;
+        this.events = events;
+        this.socket = socket;
+        this.ring = ring;
+        this.link = link;
+        writer = new FrameWriter((DefaultChannelConfig) channel.config(), settings, socket, ring, link);
+        nextTurn = new YieldingTask(channel, events::writesMayResume);
+        timestamps = socket.plan.sending().timestamps() ? new TxTimestampReader(channel, events, socket, ring) : null;
+    }
+
+    void start() {
+        readiness = Readiness.register(channel.eventLoop(), socket.sender, this);
+        ring.own();
+    }
+
+    /** Completes once the loop has let go of the socket. */
+    CompletableFuture<Void> stop() {
+        Readiness current = readiness;
+        if (current == null) {
+            return CompletableFuture.completedFuture(null);
+        }
+        readiness = null;
+        endWait();
+        ring.disown();
+        return current.cancel();
+    }
+
+    boolean isWaiting() {
+        return timer != null;
+    }
+
+    boolean takeHasSent() {
+        return writer.takeHasSent();
+    }
+
+    void write(ChannelOutboundBuffer out) throws Exception {
+        FrameWriter.Need need = writer.write(out);
+        if (readiness == null) {
+            return;
+        }
+        if (need == FrameWriter.Need.TURN) {
+            nextTurn.schedule();
+            return;
+        }
+        // The interest stays on from one wait to the next, since turning it on again would make an edge at once.
+        readiness.setInterest(false, need == FrameWriter.Need.WRITABLE_SOCKET);
+        if (need != FrameWriter.Need.WRITES) {
+            timer = channel.eventLoop().schedule(this::resume, writer.nanosToWait(need), TimeUnit.NANOSECONDS);
+        }
+    }
+
+    void resume() {
+        if (readiness != null) {
+            endWait();
+            events.writesMayResume();
+        }
+    }
+
+    private void endWait() {
+        if (timer != null) {
+            timer.cancel(false);
+            timer = null;
+        }
+    }
+
+    @Override
+    public void onWritable() {
+        resume();
+    }
+
+    @Override
+    public boolean wantsErrors() {
+        return timestamps != null || socket.plan.adopted();
+    }
+
+    @Override
+    public void onError() {
+        link.onSocketError(socket.sender);
+        if (timestamps != null) {
+            timestamps.read();
+        }
+    }
+}

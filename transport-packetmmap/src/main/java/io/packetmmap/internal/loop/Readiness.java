@@ -1,0 +1,82 @@
+package io.packetmmap.internal.loop;
+
+import io.netty.channel.Channel;
+import io.netty.channel.EventLoop;
+import io.netty.channel.IoEventLoop;
+import io.netty.channel.IoHandle;
+import io.netty.channel.IoRegistration;
+import io.netty.channel.epoll.EpollIoHandle;
+import io.netty.channel.unix.FileDescriptor;
+import java.util.concurrent.CompletableFuture;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Tells when a descriptor has become ready, on whichever kind of event loop. It is edge-triggered: a ring stays
+ * "readable" for as long as its newest frame is held, so a level would spin. For the event loop's thread.
+ */
+public interface Readiness {
+    /** None of these may throw: an exception puts Netty's loop to sleep for a second. */
+    interface Listener {
+        default void onReadable() {}
+
+        default void onWritable() {}
+
+        default void onError() {}
+
+        /** The event loop is shutting down. */
+        default void onShutdown() {}
+
+        /** Returns whether errors matter even while there is no other interest. */
+        default boolean wantsErrors() {
+            return false;
+        }
+
+        /** Returns the channel that the loop should list for this descriptor, if any. */
+        default @Nullable Channel listedChannel() {
+            return null;
+        }
+    }
+
+    /** The listener of an RX ring, which a {@link RingPoller} can read without a system call. */
+    interface RingListener extends Listener {
+        /** Reads what there is, if that is wanted, and returns the number of frames. */
+        int readRing();
+
+        /** Returns whether frames may wait a moment to be read together. */
+        boolean toleratesDelay();
+
+        @Override
+        default void onReadable() {
+            readRing();
+        }
+    }
+
+    void setInterest(boolean read, boolean write);
+
+    /** Completes once the loop has let go of the descriptor. */
+    CompletableFuture<Void> cancel();
+
+    static boolean supports(EventLoop loop) {
+        return loop instanceof IoEventLoop io && (io.isCompatible(EpollIoHandle.class) || isIoUring(io));
+    }
+
+    static Readiness register(EventLoop loop, FileDescriptor fd, Listener listener) {
+        IoEventLoop io = (IoEventLoop) loop;
+        return io.isCompatible(EpollIoHandle.class)
+                ? new EpollReadiness(io, fd, listener)
+                : IoUringReadiness.create(io, fd, listener);
+    }
+
+    /** On the loop's own thread a registration completes at once. */
+    static IoRegistration registerNow(IoEventLoop loop, IoHandle handle) {
+        return loop.register(handle).syncUninterruptibly().getNow();
+    }
+
+    private static boolean isIoUring(IoEventLoop loop) {
+        try {
+            return IoUringReadiness.supports(loop);
+        } catch (NoClassDefFoundError optionalDependencyIsMissing) {
+            return false;
+        }
+    }
+}

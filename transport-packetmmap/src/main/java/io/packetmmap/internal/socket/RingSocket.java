@@ -1,0 +1,206 @@
+package io.packetmmap.internal.socket;
+
+import io.packetmmap.filter.PacketFilter;
+import io.packetmmap.filter.bpf.Condition;
+import io.packetmmap.filter.bpf.Filter;
+import io.packetmmap.link.FrameBuf;
+import io.packetmmap.link.MacAddress;
+import io.packetmmap.link.PacketAddress;
+import io.packetmmap.ring.RxRing;
+import io.packetmmap.ring.TxRing;
+import io.packetmmap.sys.Linux;
+import io.packetmmap.sys.PacketSocket;
+import java.io.IOException;
+import java.io.UncheckedIOException;
+import java.nio.ByteBuffer;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Objects;
+import java.util.Set;
+import java.util.function.Predicate;
+import java.util.function.UnaryOperator;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A channel's packet socket and its rings. It receives nothing until {@link #bind}. Its methods are for any thread, and
+ * do nothing to the socket once it is closed.
+ */
+public final class RingSocket implements AutoCloseable {
+    private enum State {
+        OPEN,
+        BOUND,
+        CLOSED
+    }
+
+    public final SocketPlan plan;
+    public final SocketCounters counters = new SocketCounters();
+
+    /** The descriptor that receives, and that has the filter and the memberships. */
+    public final PacketSocket receiver;
+
+    /** The descriptor that sends. It is the same one only if the channel has just one ring. */
+    public final PacketSocket sender;
+
+    public final @Nullable RxRing rx;
+    public final @Nullable TxRing tx;
+
+    private volatile @Nullable Predicate<FrameBuf> readerFilter;
+    private volatile long dropped;
+
+    /** Orders changes of the filter. Compiling may be slow, so it does not hold the socket's lock. */
+    private final Object filterLock = new Object();
+
+    private SocketFilter filter;
+
+    // Guarded by this.
+    private final Set<Membership> memberships = new HashSet<>();
+    private State state = State.OPEN;
+    private @Nullable Runnable leaveFanout;
+
+    RingSocket(SocketPlan plan, PacketSocket receiver, PacketSocket sender, @Nullable RxRing rx, @Nullable TxRing tx) {
+        this.plan = plan;
+        this.receiver = receiver;
+        this.sender = sender;
+        this.rx = rx;
+        this.tx = tx;
+        filter = new SocketFilter(plan, Condition.ALWAYS, null, List.of());
+    }
+
+    /** Binds, joins the fanout group, and lets frames in. This does not block. */
+    public void bind() throws IOException {
+        synchronized (filterLock) {
+            // Compiled first, so the time in which a new member of a group drops its share is short.
+            SocketFilter.Compiled compiled = filter.compile();
+            synchronized (this) {
+                receiver.bind(plan.link().index(), plan.protocol());
+                FanoutGroups fanout = plan.receiving().fanout();
+                if (fanout != null) {
+                    leaveFanout = fanout.join(receiver, plan);
+                }
+                state = State.BOUND;
+                attach(compiled);
+            }
+        }
+    }
+
+    public void setFilter(PacketFilter user) throws IOException {
+        changeFilter(old -> old.withUser(Filter.Access.open(user)));
+    }
+
+    /** Lets only one peer's frames in, or with null everybody's. */
+    public void connect(@Nullable PacketAddress peer) throws IOException {
+        changeFilter(old -> old.withPeer(peer));
+    }
+
+    private void changeFilter(UnaryOperator<SocketFilter> change) throws IOException {
+        synchronized (filterLock) {
+            SocketFilter changed = change.apply(filter);
+            attach(changed.compile());
+            filter = changed;
+        }
+    }
+
+    private synchronized void attach(SocketFilter.Compiled compiled) throws IOException {
+        if (state == State.BOUND) {
+            // It stays on from then, since frames that an eBPF program let in may still be in the ring.
+            if (compiled.needsJava() || readerFilter != null) {
+                readerFilter = compiled.inJava();
+            }
+            compiled.inKernel().attachTo(receiver);
+        }
+    }
+
+    /** Returns the test that the kernel's filter leaves to the reader, if any. */
+    public @Nullable Predicate<FrameBuf> readerFilter() {
+        return readerFilter;
+    }
+
+    public void setMembership(Membership membership, boolean member) throws IOException {
+        synchronized (filterLock) {
+            changeMembership(membership, member);
+            if (membership.type() == Linux.PACKET_MR_UNICAST) {
+                changeFilter(old -> old.withExtraAddresses(extraAddresses()));
+            }
+        }
+    }
+
+    private synchronized List<MacAddress> extraAddresses() {
+        return memberships.stream()
+                .filter(each -> each.type() == Linux.PACKET_MR_UNICAST)
+                .map(each -> Objects.requireNonNull(each.mac()))
+                .toList();
+    }
+
+    /** The kernel counts how often a socket has joined, so it is told of changes only. */
+    private synchronized void changeMembership(Membership membership, boolean member) throws IOException {
+        if (state == State.CLOSED || memberships.contains(membership) == member) {
+            return;
+        }
+        if (plan.link().isAny()) {
+            throw new IOException("promiscuous mode and memberships need one interface, not \"any\"");
+        }
+        receiver.setMembership(member, plan.link().index(), membership.type(), membership.mac());
+        if (member) {
+            memberships.add(membership);
+        } else {
+            memberships.remove(membership);
+        }
+    }
+
+    public synchronized void setOption(String option, int level, int name, byte[] value) throws IOException {
+        if (state != State.CLOSED) {
+            receiver.set(option, level, name, value);
+        }
+    }
+
+    /** Returns null once the socket is closed. */
+    public synchronized @Nullable ByteBuffer getOption(String option, int level, int name, int length)
+            throws IOException {
+        // The kernel would write past the buffer for the first, and reset its count of drops for the second.
+        if ((level == Linux.SOL_SOCKET && name == Linux.SO_GET_FILTER)
+                || (level == Linux.SOL_PACKET && name == Linux.PACKET_STATISTICS)) {
+            throw new IOException("the channel owns it. Use the option FILTER, or statistics()");
+        }
+        return state == State.CLOSED ? null : receiver.get(option, level, name, length);
+    }
+
+    /** Asks the kernel, whose own counter is 32 bits wide and resets when read. */
+    public synchronized long collectDrops() {
+        try {
+            long total = dropped + (state == State.CLOSED ? 0 : receiver.takeDrops());
+            dropped = total;
+            return total;
+        } catch (IOException e) {
+            throw new UncheckedIOException(e);
+        }
+    }
+
+    /** Returns the drops as of the last {@link #collectDrops}. */
+    public long knownDrops() {
+        return dropped;
+    }
+
+    /** Ends the kernel's socket, which lives as long as a mapping of it does. This blocks. */
+    @Override
+    public void close() throws IOException {
+        synchronized (this) {
+            collectDrops();
+            state = State.CLOSED;
+            if (leaveFanout != null) {
+                leaveFanout.run();
+                leaveFanout = null;
+            }
+        }
+        try {
+            if (rx != null) {
+                rx.dispose();
+            }
+            if (tx != null) {
+                tx.dispose();
+            }
+        } finally {
+            sender.close();
+            receiver.close();
+        }
+    }
+}

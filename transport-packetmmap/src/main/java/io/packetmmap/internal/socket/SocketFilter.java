@@ -1,0 +1,84 @@
+package io.packetmmap.internal.socket;
+
+import io.netty.channel.unix.FileDescriptor;
+import io.packetmmap.filter.bpf.Assembler;
+import io.packetmmap.filter.bpf.Condition;
+import io.packetmmap.filter.bpf.Filter;
+import io.packetmmap.link.FrameBuf;
+import io.packetmmap.link.MacAddress;
+import io.packetmmap.link.PacketAddress;
+import io.packetmmap.sys.Linux;
+import io.packetmmap.sys.PacketSocket;
+import java.io.IOException;
+import java.util.List;
+import java.util.function.Predicate;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Makes the one program that a socket runs, from the user's filter and the channel's {@link AddressFilter}. Immutable:
+ * each change compiles a new one, so that the old one stays if that fails.
+ *
+ * @param peer the only sender whose frames pass, if the channel is connected
+ * @param extraAddresses further unicast addresses whose frames pass
+ */
+record SocketFilter(SocketPlan plan, Filter user, @Nullable PacketAddress peer, List<MacAddress> extraAddresses) {
+    SocketFilter withUser(Filter other) {
+        return new SocketFilter(plan, other, peer, extraAddresses);
+    }
+
+    SocketFilter withPeer(@Nullable PacketAddress other) {
+        return new SocketFilter(plan, user, other, extraAddresses);
+    }
+
+    SocketFilter withExtraAddresses(List<MacAddress> others) {
+        return new SocketFilter(plan, user, peer, others);
+    }
+
+    /** This may be slow, the first time that it meets an expression. */
+    Compiled compile() throws IOException {
+        AddressFilter addresses = AddressFilter.of(plan, peer, extraAddresses);
+        if (user instanceof Condition condition) {
+            byte[] code = compile(plan, addresses.inKernel().and(condition));
+            return new Compiled(socket -> attach(socket, code), addresses.inJava(), peer != null);
+        }
+        Filter.Ebpf program = (Filter.Ebpf) user;
+        return new Compiled(
+                socket -> attach(socket, program, "SO_ATTACH_BPF", Linux.SOL_SOCKET, Linux.SO_ATTACH_BPF),
+                addresses.inJava(),
+                true);
+    }
+
+    /**
+     * A filter that is ready for the kernel.
+     *
+     * @param needsJava whether the ring may get, or already have, frames that only {@code inJava} keeps out
+     */
+    record Compiled(KernelProgram inKernel, Predicate<FrameBuf> inJava, boolean needsJava) {}
+
+    interface KernelProgram {
+        void attachTo(PacketSocket socket) throws IOException;
+    }
+
+    static void rejectAll(PacketSocket socket, SocketPlan plan) throws IOException {
+        attach(socket, compile(plan, Condition.NEVER));
+    }
+
+    private static byte[] compile(SocketPlan plan, Condition condition) throws IOException {
+        return Assembler.compile(
+                condition, plan.linkType(), plan.link().name(), plan.receiving().snapLength());
+    }
+
+    private static void attach(PacketSocket socket, byte[] code) throws IOException {
+        socket.setProgram("SO_ATTACH_FILTER", Linux.SOL_SOCKET, Linux.SO_ATTACH_FILTER, code);
+    }
+
+    static void attach(PacketSocket socket, Filter.Ebpf program, String option, int level, int name)
+            throws IOException {
+        FileDescriptor fd = program.open();
+        try {
+            socket.setInt(option, level, name, fd.intValue());
+        } finally {
+            fd.close();
+        }
+    }
+}

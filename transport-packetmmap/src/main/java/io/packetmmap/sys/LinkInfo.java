@@ -1,0 +1,96 @@
+package io.packetmmap.sys;
+
+import io.netty.channel.unix.FileDescriptor;
+import io.packetmmap.link.LinkType;
+import io.packetmmap.link.MacAddress;
+import io.packetmmap.link.PacketAddress;
+import io.packetmmap.link.Printable;
+import java.io.IOException;
+import java.net.SocketException;
+import java.util.ArrayList;
+import java.util.List;
+import java.util.stream.Collectors;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A network interface as it was when looked up.
+ *
+ * @param mac null unless the link has an Ethernet header
+ * @param up whether it is up and has a carrier
+ */
+public record LinkInfo(String name, int index, @Nullable MacAddress mac, int mtu, boolean up, int hardwareType) {
+    /** Stands for all interfaces, with the usual MTU; larger frames still arrive whole. */
+    public static final LinkInfo ANY = new LinkInfo(PacketAddress.ANY_INTERFACE, 0, null, 1500, true, -1);
+
+    /** Returns all interfaces of this network namespace. */
+    public static List<LinkInfo> all() throws IOException {
+        FileDescriptor socket = InterfaceQuery.openSocket();
+        try {
+            InterfaceQuery query = new InterfaceQuery(socket);
+            List<LinkInfo> all = new ArrayList<>();
+            for (int index : InterfaceQuery.indexes()) {
+                LinkInfo found = find(query, index);
+                if (found != null) {
+                    all.add(found);
+                }
+            }
+            return all;
+        } finally {
+            socket.close();
+        }
+    }
+
+    public static LinkInfo byName(String name) throws IOException {
+        FileDescriptor socket = InterfaceQuery.openSocket();
+        try {
+            return byName(socket, name);
+        } finally {
+            socket.close();
+        }
+    }
+
+    /** Looks in the network namespace of a socket. */
+    public static LinkInfo byName(FileDescriptor socket, String name) throws IOException {
+        InterfaceQuery query = new InterfaceQuery(socket);
+        int index = query.select(name);
+        LinkInfo found = index < 0 ? null : find(query, index);
+        if (found == null) {
+            String names =
+                    all().stream().map(each -> Printable.escape(each.name)).collect(Collectors.joining(", "));
+            throw new SocketException("no such interface: \"" + Printable.escape(name) + "\". There are: " + names);
+        }
+        return found;
+    }
+
+    public static @Nullable LinkInfo find(InterfaceQuery query, int index) {
+        // A second try, in case the interface is renamed between two questions.
+        for (int tries = 0; tries < 2 && query.select(index); tries++) {
+            int type = query.hardwareType();
+            MacAddress mac = type == Linux.ARPHRD_ETHER || type == Linux.ARPHRD_LOOPBACK ? query.mac() : null;
+            boolean up = query.isUp();
+            int mtu = query.mtu();
+            if (type >= 0 && mtu >= 0) {
+                return new LinkInfo(query.name(), index, mac, mtu, up, type);
+            }
+        }
+        return null;
+    }
+
+    public boolean isAny() {
+        return index == 0;
+    }
+
+    public boolean isLoopback() {
+        return hardwareType == Linux.ARPHRD_LOOPBACK;
+    }
+
+    /** Returns the header that its frames start with. A link of an unknown kind is read in cooked mode. */
+    public LinkType linkType() {
+        return switch (hardwareType) {
+            case Linux.ARPHRD_ETHER, Linux.ARPHRD_LOOPBACK -> LinkType.ETHERNET;
+            case Linux.ARPHRD_NONE, Linux.ARPHRD_RAWIP -> LinkType.RAW_IP;
+            case Linux.ARPHRD_IEEE80211_RADIOTAP -> LinkType.RADIOTAP;
+            default -> LinkType.LINUX_SLL2;
+        };
+    }
+}
