@@ -46,13 +46,14 @@ final class IpWalk {
         long addresses = walk.longAt(at + V4_SOURCE);
         walk.sourceLow = addresses >>> 32;
         walk.destinationLow = addresses & 0xffff_ffffL;
+        // Reserved (1 bit), don't fragment (1), more fragments (1), offset in units of 8 bytes (13).
+        int fragment = (((int) first & 0x1fff) << 3) | (((int) first >>> 13) & Walk.MORE_FRAGMENTS);
         if (totalLength == 0) {
-            noLength(walk, at);
+            noLength(walk, fragment == 0);
         } else {
             walk.limit(at, totalLength, "the IPv4 length exceeds the frame");
         }
-        // Reserved (1 bit), don't fragment (1), more fragments (1), offset in units of 8 bytes (13).
-        walk.fragment = (((int) first & 0x1fff) << 3) | (((int) first >>> 13) & Walk.MORE_FRAGMENTS);
+        walk.fragment = fragment;
         found(walk, 4, headerLength);
         return true;
     }
@@ -94,7 +95,7 @@ final class IpWalk {
         found(walk, 6, V6_LENGTH);
         boolean whole = !IpLayout.isExtension(walk.protocol) || extensions(walk);
         if (!hasLength) {
-            noLength(walk, at + V6_LENGTH);
+            noLength(walk, walk.protocol == IpProtocol.TCP || walk.wireEnd() - at - V6_LENGTH > MAX_LENGTH);
         }
         return whole;
     }
@@ -107,10 +108,10 @@ final class IpWalk {
         walk.networkHeaderEnd = walk.payload;
     }
 
-    /** A length of 0 is left in TCP that a device is yet to cut into segments, and in packets too long for the field. */
-    private static void noLength(Walk walk, int countedFrom) {
+    /** A length of 0 is left in what a device is yet to cut into segments, and in packets too long for the field. */
+    private static void noLength(Walk walk, boolean plausible) {
         walk.limitToFrame();
-        if (walk.protocol != IpProtocol.TCP && walk.wireEnd() - countedFrom <= MAX_LENGTH) {
+        if (!plausible || walk.fragment != 0) {
             walk.malformed("the IP length is 0");
         }
     }

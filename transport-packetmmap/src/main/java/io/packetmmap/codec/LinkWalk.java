@@ -21,6 +21,7 @@ final class LinkWalk {
     private static final int SLL2_LENGTH = 20;
     private static final int LLC_LENGTH = 3;
     private static final int LABEL_LENGTH = 4;
+    private static final int CONTROL_WORD_LENGTH = 4;
     private static final int PPPOE_LENGTH = 6;
 
     private static final int LLC_FOR_SNAP = 0xaaaa03;
@@ -68,7 +69,7 @@ final class LinkWalk {
     /** Walks on from {@code walk.payload}, where a header of the given EtherType starts. */
     static void follow(Walk walk, int etherType) {
         int type = etherType;
-        while (type != EtherType.IPV4 && type != EtherType.IPV6) {
+        while (!isIp(type)) {
             if (type == STOP) {
                 return;
             }
@@ -77,6 +78,10 @@ final class LinkWalk {
         }
         walk.etherType = type;
         IpWalk.ip(walk, type == EtherType.IPV4);
+    }
+
+    private static boolean isIp(int type) {
+        return type == EtherType.IPV4 || type == EtherType.IPV6;
     }
 
     private static int step(Walk walk, int type) {
@@ -133,7 +138,8 @@ final class LinkWalk {
         return switch ((family & 0xffff) == 0 ? Integer.reverseBytes(family) : family) {
             case 2 -> EtherType.IPV4;
             case 24, 28, 30 -> EtherType.IPV6;
-            default -> STOP;
+            // Some drivers end the header in an EtherType instead.
+            default -> isIp(family & 0xffff) ? family & 0xffff : STOP;
         };
     }
 
@@ -186,7 +192,21 @@ final class LinkWalk {
             walk.payload += LABEL_LENGTH;
         } while ((label & BOTTOM_OF_STACK) == 0);
         // MPLS does not say what it carries. Routers go by the first four bits too.
-        return walk.has(walk.payload, 1, "nothing follows the MPLS labels") ? byIpVersion(walk) : STOP;
+        if (!walk.has(walk.payload, 1, "nothing follows the MPLS labels")) {
+            return STOP;
+        }
+        return walk.byteAt(walk.payload) == 0 ? pseudowire(walk) : byIpVersion(walk);
+    }
+
+    /** A control word may come before other things than Ethernet, so only a telling EtherType counts. */
+    private static int pseudowire(Walk walk) {
+        int length = CONTROL_WORD_LENGTH + EthernetHeader.UNTAGGED_LENGTH;
+        int type = length <= walk.end - walk.payload ? walk.shortAt(walk.payload + length - 2) : STOP;
+        if (!isIp(type) && !EtherType.isVlanTag(type)) {
+            return STOP;
+        }
+        walk.payload += length;
+        return type;
     }
 
     private static int pppoe(Walk walk) {

@@ -7,6 +7,7 @@ import io.netty.buffer.Unpooled;
 import io.netty.util.NetUtil;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
+import io.packetmmap.pcap.CaptureFileException;
 import io.packetmmap.pcap.CaptureFormat;
 import io.packetmmap.pcap.CaptureReader;
 import io.packetmmap.pcap.CaptureWriter;
@@ -30,14 +31,19 @@ import org.junit.jupiter.api.io.TempDir;
 class HeadersAgainstTsharkTest {
     private static final String CAPTURES = "packetmmap.captures";
     private static final Set<Integer> KNOWN_LINKS = Set.of(0, 1, 101, 108, 113, 276);
+    private static final String KNOWN_WRAPPINGS =
+            "eth|ethertype|vlan|ieee8021ad|llc|sll|null|raw|mpls|pwethheuristic|pwethcw|pppoes|ppp|chdlc";
     private static final Map<Integer, String> LAYERS = Map.of(1, "icmp", 6, "tcp", 17, "udp", 58, "icmpv6");
 
     private static final List<String> FIELDS = List.of("""
-            frame.protocols ip.src ip.dst ip.cur_rt ip.proto ip.ttl ip.dsfield ip.id ip.frag_offset ip.flags.mf
+            frame.protocols _ws.expert.severity ipv6.plen
+            ip.src ip.dst ip.cur_rt ip.proto ip.ttl ip.dsfield ip.id ip.frag_offset ip.flags.mf
             ip.checksum.status ipv6.src ipv6.dst ipv6.hlim ipv6.tclass ipv6.fraghdr.offset ipv6.fraghdr.more
             udp.srcport udp.dstport udp.length udp.checksum.status tcp.srcport tcp.dstport tcp.flags tcp.seq_raw
             tcp.ack_raw tcp.window_size_value tcp.hdr_len tcp.len tcp.options.mss_val tcp.checksum.status
             icmp.type icmp.code icmp.checksum.status icmpv6.type icmpv6.code icmpv6.checksum.status""".split("\\s+"));
+
+    private record Sample(String name, FrameBuf frame) {}
 
     @TempDir
     Path folder;
@@ -45,9 +51,9 @@ class HeadersAgainstTsharkTest {
     @Test
     void agreesOnGeneratedFrames() throws Exception {
         Random random = new Random(15);
-        List<FrameBuf> frames = new ArrayList<>();
+        List<Sample> frames = new ArrayList<>();
         for (int i = 0; i < 3000; i++) {
-            frames.add(generate(random));
+            frames.add(new Sample("frame " + i, generate(random)));
         }
 
         assertThat(compare(frames))
@@ -81,7 +87,7 @@ class HeadersAgainstTsharkTest {
     @Test
     @EnabledIfSystemProperty(named = CAPTURES, matches = ".+")
     void agreesOnEveryCaptureInTheFolder() throws Exception {
-        List<FrameBuf> frames = new ArrayList<>();
+        List<Sample> frames = new ArrayList<>();
         try (Stream<Path> files = Files.walk(Path.of(System.getProperty(CAPTURES)))) {
             for (Path file : files.filter(each -> each.toString().matches(".*\\.(cap|pcap|pcapng)(\\.gz)?"))
                     .sorted()
@@ -94,21 +100,27 @@ class HeadersAgainstTsharkTest {
         compare(frames);
     }
 
-    private static void readInto(List<FrameBuf> frames, Path file) throws IOException {
+    private static void readInto(List<Sample> frames, Path file) throws IOException {
         try (CaptureReader reader = CaptureReader.open(file)) {
+            int number = 0;
             for (FrameBuf frame; (frame = reader.read()) != null; frame.release()) {
+                number++;
                 if (KNOWN_LINKS.contains(frame.linkType().code())) {
-                    frames.add(frame.toBuilder().build(Unpooled.wrappedBuffer(ByteBufUtil.getBytes(frame))));
+                    FrameBuf copy = frame.toBuilder().build(Unpooled.wrappedBuffer(ByteBufUtil.getBytes(frame)));
+                    frames.add(new Sample(file.getFileName() + ", frame " + number, copy));
                 }
             }
+        } catch (CaptureFileException damaged) {
+            // The frames before the damage are compared. Whether it is damage is for the reader's test to say.
         }
     }
 
     /** Returns each layer and checksum status that occurred. */
-    private Set<String> compare(List<FrameBuf> frames) throws Exception {
+    private Set<String> compare(List<Sample> frames) throws Exception {
         List<String> lines = tshark(frames);
         assertThat(lines).hasSameSizeAs(frames);
         Set<String> statuses = new TreeSet<>();
+        List<String> differences = new ArrayList<>();
         for (int i = 0; i < lines.size(); i++) {
             String[] values = lines.get(i).split("\t", -1);
             Map<String, String> theirs = new HashMap<>();
@@ -116,16 +128,25 @@ class HeadersAgainstTsharkTest {
                 theirs.put(FIELDS.get(field), normal(values[field]));
             }
             Map<String, String> ours = new TreeMap<>();
-            describe(frames.get(i), theirs).forEach((field, value) -> ours.put(field, String.valueOf(value)));
-            assertThat(theirs)
-                    .as("frame %d: %s", i + 1, ByteBufUtil.hexDump(frames.get(i)))
-                    .containsAllEntriesOf(ours);
+            Sample sample = frames.get(i);
+            describe(sample.frame, theirs).forEach((field, value) -> ours.put(field, String.valueOf(value)));
             ours.forEach((field, value) -> {
+                if (!value.equals(theirs.get(field))) {
+                    differences.add("%s: %s is '%s', for tshark '%s' (%s; %s)"
+                            .formatted(
+                                    sample.name,
+                                    field,
+                                    value,
+                                    theirs.get(field),
+                                    Packets.decode(sample.frame),
+                                    theirs.get("frame.protocols")));
+                }
                 if (field.endsWith(".checksum.status")) {
                     statuses.add(field.replace(".checksum.status", ":") + value);
                 }
             });
         }
+        assertThat(String.join("\n", differences)).isEmpty();
         return statuses;
     }
 
@@ -143,7 +164,10 @@ class HeadersAgainstTsharkTest {
                 .dropWhile(layer -> !layer.matches("ip|ipv6"))
                 .filter(layer -> !layer.matches("ipv6\\..*|ah"))
                 .toList();
-        theirs.put("network", layers.isEmpty() ? "" : layers.get(0));
+        boolean inReach = Stream.of(theirs.get("frame.protocols").split(":"))
+                .takeWhile(layer -> !layer.matches("ip|ipv6"))
+                .allMatch(layer -> layer.matches(KNOWN_WRAPPINGS));
+        theirs.put("network", layers.isEmpty() || !inReach ? "" : layers.get(0));
         theirs.put("transport", layers.size() < 2 ? "" : layers.get(1));
         if (!theirs.get("ip.cur_rt").isEmpty()) {
             // tshark gives the end of a source route as the destination.
@@ -153,14 +177,25 @@ class HeadersAgainstTsharkTest {
         PacketHeaders headers = Packets.decode(frame);
         Map<String, Object> ours = new HashMap<>();
         String ip = headers.ipVersion() == 0 ? "" : headers.ipVersion() == 4 ? "ip" : "ipv6";
-        ours.put("network", ip);
-        if (!ip.isEmpty()) {
+        if (headers.malformedReason() != null && !theirs.get("network").isEmpty()) {
+            // Each makes its own best of a malformed packet. They must agree that there is something wrong with it.
+            theirs.put(
+                    "wrong", String.valueOf(!theirs.get("_ws.expert.severity").isEmpty()));
+            return Map.of("wrong", true);
+        }
+        if (!ip.isEmpty() || !headers.isTruncated()) {
+            ours.put("network", ip);
+        }
+        // tshark goes no further than an IPv6 length of 0.
+        if (ip.equals("ipv6") && theirs.get("ipv6.plen").equals("0")) {
+            ours.put("ipv6.src", NetUtil.toAddressString(headers.source(), true));
+        } else if (!ip.isEmpty()) {
             describeIp(headers, ip, ours);
             String transport = headers.fragmentOffset() == 0 ? LAYERS.get(headers.protocol()) : null;
             if (transport != null) {
                 describeTransport(frame, headers, transport, ours);
-            } else {
-                assertThat(theirs.get("transport")).isNotIn(LAYERS.values());
+            } else if (LAYERS.containsValue(theirs.get("transport"))) {
+                ours.put("transport", "");
             }
         }
         return ours;
@@ -198,7 +233,11 @@ class HeadersAgainstTsharkTest {
         // Versions of tshark differ on pending checksums. It has a status of its own for none in UDP over IPv6.
         boolean forbidden =
                 name.equals("udp") && frame.getShort(headers.transportOffset() + 6) == 0 && headers.ipVersion() == 6;
-        if (verdict != ChecksumVerdict.PENDING) {
+        // It also leaves a whole datagram unverified if the IP packet around it is cut.
+        boolean wholeInCut = headers.isTruncated()
+                && (verdict == ChecksumVerdict.GOOD || verdict == ChecksumVerdict.BAD)
+                && !forbidden;
+        if (verdict != ChecksumVerdict.PENDING && !wholeInCut) {
             ours.put(name + ".checksum.status", forbidden && verdict == ChecksumVerdict.BAD ? 4 : status(verdict));
         }
         if (name.startsWith("icmp")) {
@@ -232,12 +271,12 @@ class HeadersAgainstTsharkTest {
         };
     }
 
-    private List<String> tshark(List<FrameBuf> frames) throws Exception {
+    private List<String> tshark(List<Sample> frames) throws Exception {
         Path file = folder.resolve("frames.pcapng");
         try (CaptureWriter writer =
                 new CaptureWriter(Files.newOutputStream(file), CaptureFormat.PCAPNG, LinkType.ETHERNET)) {
-            for (FrameBuf frame : frames) {
-                writer.write(frame);
+            for (Sample sample : frames) {
+                writer.write(sample.frame);
             }
         }
         List<String> command =
