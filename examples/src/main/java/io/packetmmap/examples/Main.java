@@ -26,6 +26,7 @@ import picocli.CommandLine.Command;
             Read.class,
             ArpCommand.class,
             LldpCommand.class,
+            DhcpCommand.class,
             Bridge.class,
             EchoServer.class,
             Ping.class,

@@ -1,0 +1,81 @@
+package io.packetmmap.examples;
+
+import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.SimpleChannelInboundHandler;
+import io.netty.util.NetUtil;
+import io.packetmmap.codec.FlowKey;
+import io.packetmmap.codec.PacketHeaders;
+import io.packetmmap.link.FrameBatch;
+import java.io.IOException;
+import java.util.LinkedHashMap;
+import java.util.Map;
+
+/** Counts frames and bytes for each direction of each flow. Only a flow's first frame makes any object. */
+final class FlowTable extends SimpleChannelInboundHandler<FrameBatch> {
+    private static final class Count {
+        long frames;
+        long bytes;
+    }
+
+    private final PacketHeaders headers = new PacketHeaders();
+    private final Map<FlowKey, Count> flows = new LinkedHashMap<>();
+    private final long maxFlows;
+    private long frames;
+    private long notIp;
+    private long turnedAway;
+
+    /** Every packet of a scan is a flow of its own, so the table needs a limit. */
+    FlowTable(long maxFlows) {
+        this.maxFlows = maxFlows;
+    }
+
+    @Override
+    protected void channelRead0(ChannelHandlerContext ctx, FrameBatch batch) {
+        add(batch);
+    }
+
+    void add(FrameBatch batch) {
+        while (batch.next()) {
+            frames++;
+            if (headers.decode(batch)) {
+                count(batch.wireLength());
+            } else {
+                notIp++;
+            }
+        }
+    }
+
+    private void count(int wireLength) {
+        Count count = headers.lookUp(flows);
+        if (count == null) {
+            if (flows.size() == maxFlows) {
+                turnedAway++;
+                return;
+            }
+            count = new Count();
+            flows.put(headers.flowKey(), count);
+        }
+        count.frames++;
+        count.bytes += wireLength;
+    }
+
+    /** Prints the flows in the order in which they began. */
+    void print(Appendable out) throws IOException {
+        for (Map.Entry<FlowKey, Count> flow : flows.entrySet()) {
+            FlowKey key = flow.getKey();
+            out.append(key.protocol() + "\t"
+                    + NetUtil.toAddressString(key.source(), true) + "\t" + key.sourcePort() + "\t"
+                    + NetUtil.toAddressString(key.destination(), true) + "\t" + key.destinationPort() + "\t"
+                    + flow.getValue().frames + "\t" + flow.getValue().bytes + "\n");
+        }
+    }
+
+    /** Returns how many frames were of flows that the table had no room for. */
+    long turnedAway() {
+        return turnedAway;
+    }
+
+    String summary() {
+        return frames + " frames, " + notIp + " of them not IP, " + flows.size() + " flows";
+    }
+}
