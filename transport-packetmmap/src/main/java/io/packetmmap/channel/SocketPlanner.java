@@ -19,7 +19,9 @@ import static io.packetmmap.channel.PacketMmapChannelOption.TX_RING_GEOMETRY;
 import static io.packetmmap.channel.PacketMmapChannelOption.TX_TIMESTAMPS;
 import static io.packetmmap.channel.PacketMmapChannelOption.WHOLE_FRAMES;
 
+import io.packetmmap.internal.socket.FanoutGroups;
 import io.packetmmap.internal.socket.SocketPlan;
+import io.packetmmap.internal.socket.SocketPlan.SendingSocket;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.PacketAddress;
@@ -94,6 +96,7 @@ final class SocketPlanner {
         Fanout fanout = config.getOption(FANOUT);
         var receiving = new SocketPlan.Receiving(
                 rx == null ? null : rx.shapeFor(version),
+                offloads ? FrameLayout.VNET_SIZE : 0,
                 direction != Direction.OUT,
                 direction != Direction.IN,
                 config.get(SNAP_LENGTH),
@@ -103,8 +106,14 @@ final class SocketPlanner {
                 config.get(COPY_FRAMES),
                 config.get(WHOLE_FRAMES),
                 fanout == null ? null : fanout.groups());
+        SendingSocket sendingSocket = sendingSocket(receiving);
+        boolean sendsAlone = rx == null || sendingSocket != SendingSocket.SHARED;
         var sending = new SocketPlan.Sending(
-                tx == null ? null : tx.shapeFor(version), config.get(PAD_FRAMES), config.get(TX_TIMESTAMPS));
+                tx == null ? null : tx.shapeFor(version),
+                offloads || (sendsAlone && canSendLinear()) ? FrameLayout.VNET_SIZE : 0,
+                sendingSocket,
+                config.get(PAD_FRAMES),
+                config.get(TX_TIMESTAMPS));
         return new SocketPlan(
                 address,
                 link,
@@ -113,7 +122,6 @@ final class SocketPlanner {
                 adopted,
                 version.layout(),
                 offloads,
-                offloads || linearSendIsHarmless() ? FrameLayout.VNET_SIZE : 0,
                 config.get(TIMESTAMP_SOURCE),
                 receiving,
                 sending);
@@ -146,23 +154,27 @@ final class SocketPlanner {
         }
     }
 
-    /**
-     * The virtio header makes sending faster. But it is on for both rings or neither, the kernel drops offloaded IP
-     * frames that it cannot describe in it, and it takes room in slots that the user may have sized exactly.
-     */
-    private boolean linearSendIsHarmless() {
-        int type = address.etherType();
-        boolean mayReceiveIp = rx != null
-                && (type == EtherType.ALL
-                        || type == EtherType.IPV4
-                        || type == EtherType.IPV6
-                        || EtherType.isVlanTag(type));
+    /** With OFFLOADS a second socket is no faster, but lets the RX ring be renewed alone. */
+    private SendingSocket sendingSocket(SocketPlan.Receiving receiving) {
+        if (rx == null || tx == null || adopted || !(offloads || canSendLinear())) {
+            return SendingSocket.SHARED;
+        }
+        boolean dropsOutgoing = receiving.dropsOutgoing(link);
+        FanoutGroups fanout = receiving.fanout();
+        if (!keepsTags || (fanout == null ? dropsOutgoing : fanout.ignoresOutgoing(dropsOutgoing))) {
+            return SendingSocket.OWN;
+        }
+        // In the user's group a second socket would take a share of the frames.
+        return fanout == null && KernelVersion.isAtLeast(5, 11) ? SendingSocket.PAIRED : SendingSocket.SHARED;
+    }
+
+    /** The virtio header has the kernel build linear packets, but takes room in slots that the user may have sized. */
+    private boolean canSendLinear() {
+        int fullSlot = version.layout().size() + FrameLayout.VNET_SIZE + SocketPlan.MAX_BUILT_HEADER + link.mtu();
         return tx != null
+                && tx.frameSize() >= fullSlot
                 && !cooked
                 && link.linkType().equals(LinkType.ETHERNET)
-                && !mayReceiveIp
-                && !config.isSet(RX_RING_GEOMETRY)
-                && !config.isSet(TX_RING_GEOMETRY)
                 && KernelVersion.isAtLeast(4, 6);
     }
 

@@ -80,6 +80,11 @@ public record LinkInfo(String name, int index, @Nullable MacAddress mac, int mtu
         return index == 0;
     }
 
+    /** Returns whether the hardware type is Ethernet. That of loopback is not, though its frames are. */
+    public boolean isEthernet() {
+        return hardwareType == Linux.ARPHRD_ETHER;
+    }
+
     public boolean isLoopback() {
         return hardwareType == Linux.ARPHRD_LOOPBACK;
     }

@@ -10,6 +10,7 @@ public final class Linux {
     public static final int ENODEV = 19;
     public static final int ENXIO = 6;
     public static final int EINVAL = 22;
+    public static final int ENOSPC = 28;
     public static final int ENOPROTOOPT = 92;
     public static final int ENETDOWN = 100;
     public static final int ENOBUFS = 105;
@@ -29,6 +30,7 @@ public final class Linux {
     public static final int SO_PRIORITY = 12;
     public static final int SO_ATTACH_FILTER = 26;
     public static final int SO_GET_FILTER = 26;
+    public static final int SO_RCVBUFFORCE = 33;
     public static final int SO_MARK = 36;
     public static final int SO_TIMESTAMPING = 37;
     public static final int SO_DOMAIN = 39;

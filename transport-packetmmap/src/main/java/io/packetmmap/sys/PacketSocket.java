@@ -69,6 +69,23 @@ public final class PacketSocket extends FileDescriptor {
         return get(option, level, name, 4).getInt();
     }
 
+    /** Goes beyond {@code net.core.rmem_max} if the process may, and otherwise up to it. */
+    public void growReceiveBuffer(int bytes) throws IOException {
+        byte[] value = Native.struct(4).putInt(bytes).array();
+        if (Native.setsockopt(intValue(), Linux.SOL_SOCKET, Linux.SO_RCVBUFFORCE, value) < 0) {
+            set("SO_RCVBUF", Linux.SOL_SOCKET, Linux.SO_RCVBUF, value);
+        }
+    }
+
+    /** A limit other than 0, which stands for 256 or for that of an existing group, needs Linux 5.11. */
+    public void joinFanout(int id, int modeAndFlags, int maxMembers) throws IOException {
+        ByteBuffer request = Native.struct(maxMembers == 0 ? 4 : 8).putInt((modeAndFlags << 16) | id);
+        if (maxMembers != 0) {
+            request.putInt(maxMembers);
+        }
+        set("PACKET_FANOUT", Linux.SOL_PACKET, Linux.PACKET_FANOUT, request.array());
+    }
+
     /** Returns the frames dropped since the last call. */
     public long takeDrops() throws IOException {
         return Integer.toUnsignedLong(get("PACKET_STATISTICS", Linux.SOL_PACKET, Linux.PACKET_STATISTICS, 12)

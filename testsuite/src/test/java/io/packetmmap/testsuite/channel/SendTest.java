@@ -77,7 +77,7 @@ class SendTest extends LabTest {
 
         assertThat(witness.frames(400)).containsExactlyElementsOf(frames);
         assertThat(channel.statistics().sent()).isEqualTo(400);
-        assertThat(Probe.ringMappings()).as("one mapping for both rings").hasSize(1);
+        assertThat(Probe.ringMappings()).as("one mapping for each ring").hasSize(2);
     }
 
     @Test
@@ -115,11 +115,14 @@ class SendTest extends LabTest {
     }
 
     private static long occurrencesInRing(byte[] frame) throws IOException {
-        long[] range = Probe.ringMappings().get(0);
-        byte[] ring = new com.sun.jna.Pointer(range[0]).getByteArray(0, (int) (range[1] - range[0]));
-        return IntStream.range(0, ring.length - frame.length)
-                .filter(at -> Arrays.equals(ring, at, at + frame.length, frame, 0, frame.length))
-                .count();
+        long count = 0;
+        for (long[] range : Probe.ringMappings()) {
+            byte[] ring = new com.sun.jna.Pointer(range[0]).getByteArray(0, (int) (range[1] - range[0]));
+            count += IntStream.range(0, ring.length - frame.length)
+                    .filter(at -> Arrays.equals(ring, at, at + frame.length, frame, 0, frame.length))
+                    .count();
+        }
+        return count;
     }
 
     @Test

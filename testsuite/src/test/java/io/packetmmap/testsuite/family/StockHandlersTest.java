@@ -115,6 +115,6 @@ class StockHandlersTest extends LabTest {
         all.close().sync();
 
         await("the group to empty", all::isEmpty);
-        assertThat(Namespace.packetSockets()).isEqualTo(2);
+        assertThat(Namespace.packetSockets()).as("two for each listener").isEqualTo(4);
     }
 }

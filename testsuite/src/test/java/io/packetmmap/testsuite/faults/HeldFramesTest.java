@@ -249,7 +249,7 @@ class HeldFramesTest extends LabTest {
         flow(640);
 
         assertThat(channel.statistics().copied()).isEqualTo(copy ? 640 : 0);
-        assertThat(Probe.ringMappings()).as("its own and the sender's").hasSize(2);
+        assertThat(Probe.ringMappings()).as("RX, TX and the sender's").hasSize(3);
     }
 
     @ParameterizedTest

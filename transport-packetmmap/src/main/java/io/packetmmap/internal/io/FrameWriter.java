@@ -208,7 +208,7 @@ final class FrameWriter implements ChannelOutboundBuffer.MessageProcessor {
 
     /** An error takes the place of the byte count, so then only the MTU can tell. */
     private long bytesOverTheMtu(ChannelOutboundBuffer out, int taken) throws Exception {
-        int shrunkBy = socket.plan.vnetSize() == 0 ? stagedMtu - link.askMtu() : 0;
+        int shrunkBy = socket.plan.sending().vnetSize() == 0 ? stagedMtu - link.askMtu() : 0;
         return shrunkBy <= 0
                 ? 0
                 : lengthsOf(out, taken).stream()

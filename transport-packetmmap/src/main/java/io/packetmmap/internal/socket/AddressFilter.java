@@ -55,6 +55,10 @@ record AddressFilter(Condition inKernel, Predicate<FrameBuf> inJava) {
         return peer == null ? all : all.and(from(peer, own));
     }
 
+    AddressFilter incomingOnly() {
+        return and(OUTGOING.negate());
+    }
+
     private static AddressFilter from(PacketAddress peer, PacketAddress own) {
         AddressFilter link = etherType(peer.etherType())
                 .and(vlan(peer.vlanId() == PacketAddress.NO_VLAN ? own.vlanId() : peer.vlanId()));

@@ -29,6 +29,12 @@ public final class FanoutGroups {
         this.settings = settings;
     }
 
+    /** Returns whether the kernel keeps outgoing frames from the group, given whether its members would drop them. */
+    public boolean ignoresOutgoing(boolean membersDropThem) {
+        return (settings.flags() & Linux.PACKET_FANOUT_FLAG_IGNORE_OUTGOING) != 0
+                || (membersDropThem && settings.id() == UNIQUE_ID && KernelVersion.isAtLeast(6, 2));
+    }
+
     /** Returns what to run before the socket closes. */
     synchronized Runnable join(PacketSocket socket, SocketPlan plan) throws IOException {
         int flags = settings.flags();

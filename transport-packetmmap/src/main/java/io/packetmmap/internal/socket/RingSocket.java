@@ -22,7 +22,7 @@ import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
 
 /**
- * A channel's packet socket and its rings. It receives nothing until {@link #bind}. Its methods are for any thread, and
+ * A channel's packet socket, or two, and the rings. It receives nothing until {@link #bind}. Its methods are for any thread, and
  * do nothing to the socket once it is closed.
  */
 public final class RingSocket implements AutoCloseable {
@@ -38,7 +38,7 @@ public final class RingSocket implements AutoCloseable {
     /** The descriptor that receives, and that has the filter and the memberships. */
     public final PacketSocket receiver;
 
-    /** The descriptor that sends. It is the same one only if the channel has just one ring. */
+    /** The descriptor that sends and has the TX time stamps: of a second socket, or of the same; see the plan. */
     public final PacketSocket sender;
 
     public final @Nullable RxRing rx;
@@ -63,7 +63,7 @@ public final class RingSocket implements AutoCloseable {
         this.sender = sender;
         this.rx = rx;
         this.tx = tx;
-        filter = new SocketFilter(plan, Condition.ALWAYS, null, List.of());
+        filter = new SocketFilter(plan, Condition.ALWAYS, null, List.of(), false);
     }
 
     /** Binds, joins the fanout group, and lets frames in. This does not block. */
@@ -72,7 +72,9 @@ public final class RingSocket implements AutoCloseable {
             // Compiled first, so the time in which a new member of a group drops its share is short.
             SocketFilter.Compiled compiled = filter.compile();
             synchronized (this) {
-                receiver.bind(plan.link().index(), plan.protocol());
+                if (!plan.isPaired()) {
+                    receiver.bind(plan.link().index(), plan.protocol());
+                }
                 FanoutGroups fanout = plan.receiving().fanout();
                 if (fanout != null) {
                     leaveFanout = fanout.join(receiver, plan);
@@ -147,9 +149,28 @@ public final class RingSocket implements AutoCloseable {
         }
     }
 
-    public synchronized void setOption(String option, int level, int name, byte[] value) throws IOException {
-        if (state != State.CLOSED) {
-            receiver.set(option, level, name, value);
+    public void setOption(String option, int level, int name, byte[] value) throws IOException {
+        synchronized (filterLock) {
+            setOnSockets(option, level, name, value);
+            if (plan.isPaired() && level == Linux.SOL_PACKET && name == Linux.PACKET_IGNORE_OUTGOING) {
+                // A fanout group pays no heed to this option of its members.
+                changeFilter(old -> old.withoutOutgoing(value[0] != 0));
+            }
+        }
+    }
+
+    /** The receiver gets every option, so that all can be read back from it. */
+    private synchronized void setOnSockets(String option, int level, int name, byte[] value) throws IOException {
+        if (state == State.CLOSED) {
+            return;
+        }
+        if (plan.isPaired() && level == Linux.SOL_PACKET && name == Linux.PACKET_FANOUT) {
+            throw new IOException("the channel owns it. Use the option FANOUT");
+        }
+        receiver.set(option, level, name, value);
+        boolean mayActOnSending = level == Linux.SOL_SOCKET || name == Linux.PACKET_QDISC_BYPASS;
+        if (mayActOnSending && plan.sending().socket() != SocketPlan.SendingSocket.SHARED) {
+            sender.set(option, level, name, value);
         }
     }
 
@@ -191,6 +212,12 @@ public final class RingSocket implements AutoCloseable {
                 leaveFanout = null;
             }
         }
+        closeAll(rx, tx, sender, receiver);
+    }
+
+    static void closeAll(
+            @Nullable RxRing rx, @Nullable TxRing tx, @Nullable PacketSocket sender, @Nullable PacketSocket receiver)
+            throws IOException {
         try {
             if (rx != null) {
                 rx.dispose();
@@ -199,8 +226,12 @@ public final class RingSocket implements AutoCloseable {
                 tx.dispose();
             }
         } finally {
-            sender.close();
-            receiver.close();
+            if (sender != null) {
+                sender.close();
+            }
+            if (receiver != null) {
+                receiver.close();
+            }
         }
     }
 }

@@ -20,23 +20,34 @@ import org.jspecify.annotations.Nullable;
  *
  * @param peer the only sender whose frames pass, if the channel is connected
  * @param extraAddresses further unicast addresses whose frames pass
+ * @param dropsOutgoing whether outgoing frames are kept out whatever the plan says
  */
-record SocketFilter(SocketPlan plan, Filter user, @Nullable PacketAddress peer, List<MacAddress> extraAddresses) {
+record SocketFilter(
+        SocketPlan plan,
+        Filter user,
+        @Nullable PacketAddress peer,
+        List<MacAddress> extraAddresses,
+        boolean dropsOutgoing) {
     SocketFilter withUser(Filter other) {
-        return new SocketFilter(plan, other, peer, extraAddresses);
+        return new SocketFilter(plan, other, peer, extraAddresses, dropsOutgoing);
     }
 
     SocketFilter withPeer(@Nullable PacketAddress other) {
-        return new SocketFilter(plan, user, other, extraAddresses);
+        return new SocketFilter(plan, user, other, extraAddresses, dropsOutgoing);
     }
 
     SocketFilter withExtraAddresses(List<MacAddress> others) {
-        return new SocketFilter(plan, user, peer, others);
+        return new SocketFilter(plan, user, peer, others, dropsOutgoing);
+    }
+
+    SocketFilter withoutOutgoing(boolean drops) {
+        return new SocketFilter(plan, user, peer, extraAddresses, drops);
     }
 
     /** This may be slow, the first time that it meets an expression. */
     Compiled compile() throws IOException {
-        AddressFilter addresses = AddressFilter.of(plan, peer, extraAddresses);
+        AddressFilter planned = AddressFilter.of(plan, peer, extraAddresses);
+        AddressFilter addresses = dropsOutgoing ? planned.incomingOnly() : planned;
         if (user instanceof Condition condition) {
             byte[] code = compile(plan, addresses.inKernel().and(condition));
             return new Compiled(socket -> attach(socket, code), addresses.inJava(), peer != null);

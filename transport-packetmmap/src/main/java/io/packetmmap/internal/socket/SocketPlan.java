@@ -15,7 +15,6 @@ import org.jspecify.annotations.Nullable;
  * @param datagrams whether the channel reads payloads for its own address, and not whole frames
  * @param cooked whether the kernel handles the link header
  * @param adopted whether someone else opened the socket, perhaps in another network namespace
- * @param vnetSize the size of the {@code virtio_net_hdr} before each frame, or 0
  */
 public record SocketPlan(
         PacketAddress address,
@@ -25,7 +24,6 @@ public record SocketPlan(
         boolean adopted,
         FrameLayout layout,
         boolean offloads,
-        int vnetSize,
         TimestampSource timestampSource,
         Receiving receiving,
         Sending sending) {
@@ -36,9 +34,11 @@ public record SocketPlan(
      * How frames come in.
      *
      * @param ring null if the channel only sends
+     * @param vnetSize the size of the {@code virtio_net_hdr} before each frame, or 0
      */
     public record Receiving(
             @Nullable RingShape ring,
+            int vnetSize,
             boolean incoming,
             boolean outgoing,
             int snapLength,
@@ -47,14 +47,45 @@ public record SocketPlan(
             boolean flowHash,
             boolean copyFrames,
             boolean wholeFrames,
-            @Nullable FanoutGroups fanout) {}
+            @Nullable FanoutGroups fanout) {
+        /** Returns whether no outgoing frame can pass the filter. */
+        public boolean dropsOutgoing(LinkInfo link) {
+            return !outgoing || (incoming && link.isLoopback());
+        }
+    }
 
     /**
      * How frames go out.
      *
      * @param ring null if the channel only receives
+     * @param vnetSize the size of the {@code virtio_net_hdr} before each frame, or 0
      */
-    public record Sending(@Nullable RingShape ring, boolean pads, boolean timestamps) {}
+    public record Sending(
+            @Nullable RingShape ring, int vnetSize, SendingSocket socket, boolean pads, boolean timestamps) {}
+
+    /**
+     * Which socket sends. The virtio header makes sending faster, but it is on for both rings of a socket or neither,
+     * and one received frame that it cannot describe may stop the RX ring. So a second socket sends where it can.
+     */
+    public enum SendingSocket {
+        /** The channel's only socket. */
+        SHARED,
+        /** A second one, whose frames the first does not see since it reads no outgoing frames. */
+        OWN,
+        /** A second one, which forms a {@link SocketPair} with the first. */
+        PAIRED
+    }
+
+    boolean isPaired() {
+        return sending.socket == SendingSocket.PAIRED;
+    }
+
+    SocketPlan onOneSocket() {
+        var shared =
+                new Sending(sending.ring, receiving.vnetSize, SendingSocket.SHARED, sending.pads, sending.timestamps);
+        return new SocketPlan(
+                address, link, datagrams, cooked, adopted, layout, offloads, timestampSource, receiving, shared);
+    }
 
     /** Returns the header that the channel's frames start with. */
     public LinkType linkType() {
@@ -74,8 +105,7 @@ public record SocketPlan(
         return receiving.keepsTags ? EtherType.ALL : address.etherType();
     }
 
-    /** Returns whether no outgoing frame can pass the filter. */
     boolean ignoresOutgoing() {
-        return !receiving.outgoing || (receiving.incoming && link.isLoopback());
+        return receiving.dropsOutgoing(link);
     }
 }

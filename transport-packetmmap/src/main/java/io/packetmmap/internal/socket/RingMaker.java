@@ -1,0 +1,60 @@
+package io.packetmmap.internal.socket;
+
+import io.netty.buffer.ByteBufAllocator;
+import io.packetmmap.ring.MappedMemory;
+import io.packetmmap.ring.RingMemory;
+import io.packetmmap.ring.RingShape;
+import io.packetmmap.ring.RxRing;
+import io.packetmmap.ring.TxRing;
+import io.packetmmap.sys.Linux;
+import io.packetmmap.sys.Native;
+import io.packetmmap.sys.PacketSocket;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import org.jspecify.annotations.Nullable;
+
+/** Has the kernel allocate a socket's rings, and maps them. This blocks. */
+record RingMaker(SocketPlan plan, ByteBufAllocator allocator) {
+    private static final int REQUEST_SIZE = 7 * Integer.BYTES;
+
+    record Rings(@Nullable RxRing rx, @Nullable TxRing tx) {}
+
+    Rings make(PacketSocket socket, @Nullable RingShape rxShape, @Nullable RingShape txShape) throws IOException {
+        long rxBytes = rxShape == null ? 0 : request(socket, "PACKET_RX_RING", Linux.PACKET_RX_RING, rxShape);
+        long txBytes = txShape == null ? 0 : request(socket, "PACKET_TX_RING", Linux.PACKET_TX_RING, txShape);
+        long total = rxBytes + txBytes;
+        long address = MappedMemory.map(socket, total);
+        return new Rings(
+                rxShape == null ? null : rxRing(socket, rxShape, new MappedMemory(socket, total, rxShape, address)),
+                txShape == null ? null : txRing(txShape, new MappedMemory(socket, total, txShape, address + rxBytes)));
+    }
+
+    private RxRing rxRing(PacketSocket socket, RingShape shape, RingMemory memory) {
+        SocketPlan.Receiving receiving = plan.receiving();
+        var settings = new RxRing.Settings(
+                plan.linkType(), receiving.snapLength(), receiving.vnetSize(), plan.offloads(), receiving.copyFrames());
+        return new RxRing(plan.layout(), shape, memory, settings, socket::receive, allocator);
+    }
+
+    private TxRing txRing(RingShape shape, RingMemory memory) {
+        int headroom = plan.datagrams() ? SocketPlan.MAX_BUILT_HEADER : 0;
+        var settings = new TxRing.Settings(plan.linkType(), plan.sending().vnetSize(), headroom);
+        return new TxRing(plan.layout(), shape, memory, settings, allocator);
+    }
+
+    /** Returns the ring's size. */
+    private long request(PacketSocket socket, String option, int ring, RingShape shape) throws IOException {
+        ByteBuffer request = Native.struct(REQUEST_SIZE)
+                .putInt(shape.blockSize())
+                .putInt(shape.blockCount())
+                .putInt(shape.frameSize())
+                .putInt(shape.slots());
+        if (ring == Linux.PACKET_RX_RING && plan.layout().hasBlocks()) {
+            request.putInt(plan.receiving().blockTimeoutMillis())
+                    .putInt(0)
+                    .putInt(plan.receiving().flowHash() ? Linux.TP_FT_REQ_FILL_RXHASH : 0);
+        }
+        socket.set(option, Linux.SOL_PACKET, ring, request.array());
+        return shape.bytes();
+    }
+}
