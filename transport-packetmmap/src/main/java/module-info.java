@@ -1,5 +1,5 @@
 /** A Netty transport for layer-2 frames on Linux's PACKET_MMAP rings. */
-@SuppressWarnings("requires-automatic") // Micrometer has no module descriptor.
+@SuppressWarnings("requires-automatic") // Micrometer and lz4-java have no module descriptor.
 module io.packetmmap {
     requires transitive io.netty.buffer;
     requires transitive io.netty.codec;
@@ -14,6 +14,8 @@ module io.packetmmap {
     requires io.netty.transport.epoll.linux.x86_64;
     requires static io.netty.transport.classes.io_uring;
     requires static micrometer.core;
+    requires static com.github.luben.zstd_jni;
+    requires static org.lz4.java;
 
     exports io.packetmmap.channel;
     exports io.packetmmap.codec;

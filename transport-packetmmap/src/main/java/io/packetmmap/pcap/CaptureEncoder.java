@@ -1,14 +1,24 @@
 package io.packetmmap.pcap;
 
 import io.netty.buffer.ByteBuf;
+import io.packetmmap.link.CaptureNotes;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
-import io.packetmmap.link.PacketType;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
 import java.util.Objects;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Appends the parts of one capture file to buffers, for streaming: the header, any number of frames, and perhaps the
  * drop count. Time stamps have nanoseconds. It never blocks, and retains and releases nothing. Not thread-safe.
+ *
+ * <pre>{@code
+ * CaptureEncoder encoder = CaptureEncoder.of(CaptureFormat.PCAP, LinkType.ETHERNET);
+ * client.write(encoder.encodeHeader(client.alloc().buffer()));
+ * client.writeAndFlush(encoder.encodeFrame(frame, client.alloc().buffer()));
+ * }</pre>
  *
  * <p>A pcap record stands alone, so it may be sent to any number of readers that have each had the header. A pcapng
  * block may depend on earlier ones, so each reader needs an encoder of its own.
@@ -17,11 +27,14 @@ public abstract sealed class CaptureEncoder permits PcapEncoder, PcapngEncoder {
     /** The default and greatest snap length, 256 KiB: tcpdump and Wireshark refuse longer Ethernet frames. */
     public static final int MAX_SNAP_LENGTH = 262_144;
 
-    /** The most that either format adds to a frame, with the description of a new interface. */
-    private static final int MAX_RECORD_OVERHEAD = 80;
+    /** Gathering records makes fewer calls on the caller's buffer. */
+    private static final int GATHERED_BYTES = 8192;
 
     final LinkType linkType;
     final int snapLength;
+
+    private final FrameRecord record = new FrameRecord();
+    private ByteBuffer scratch = ByteBuffer.allocate(0);
 
     CaptureEncoder(LinkType linkType, int snapLength) {
         this.linkType = Objects.requireNonNull(linkType, "linkType");
@@ -49,8 +62,25 @@ public abstract sealed class CaptureEncoder permits PcapEncoder, PcapngEncoder {
         return snapLength;
     }
 
+    static void checkDroppedFrames(long total) {
+        if (total < 0) {
+            throw new IllegalArgumentException("dropped frames: " + total + " (expected: 0 or more)");
+        }
+    }
+
     /** Appends the start of the file, which alone is a valid file with no frames, and returns {@code out}. */
-    public abstract ByteBuf encodeHeader(ByteBuf out);
+    public ByteBuf encodeHeader(ByteBuf out) {
+        return encodeHeader(CaptureNotes.NONE, out);
+    }
+
+    /**
+     * Like {@link #encodeHeader(ByteBuf)}, with notes. pcapng takes the file's comments and the first interface's name,
+     * description and comments from them, and pcap takes the length of the frame check sequence.
+     */
+    public final ByteBuf encodeHeader(CaptureNotes notes, ByteBuf out) {
+        putHeader(notes, true, scratch(maxHeaderLength(notes)));
+        return moveScratchTo(out);
+    }
 
     /**
      * Appends a frame's readable bytes and metadata, and returns {@code out}. The frame stays as it is.
@@ -58,44 +88,115 @@ public abstract sealed class CaptureEncoder permits PcapEncoder, PcapngEncoder {
      * @throws IllegalArgumentException if the format cannot hold the frame's link type or time; nothing is appended
      */
     public final ByteBuf encodeFrame(FrameBuf frame, ByteBuf out) {
-        long nanos = frame.timestampNanos();
-        if (nanos < 0) {
-            throw new IllegalArgumentException("the time stamp is before 1970: " + nanos + " ns");
+        putRecord(record.set(frame), scratch(maxRecordLength(record)));
+        return moveScratchTo(out);
+    }
+
+    /**
+     * Appends all frames of a batch but those that are left out, rewinds it, and returns {@code out}.
+     *
+     * @throws IllegalArgumentException if the format cannot hold some frame; the others have been appended
+     */
+    public final ByteBuf encodeBatch(FrameBatch batch, ByteBuf out) {
+        IllegalArgumentException refusal = null;
+        scratch(GATHERED_BYTES);
+        for (batch.rewind(); batch.next(); ) {
+            if (batch.isLeftOut(batch.index())) {
+                continue;
+            }
+            int needed = maxRecordLength(record.set(batch));
+            if (scratch.remaining() < needed) {
+                moveScratchTo(out);
+                scratch(needed);
+            }
+            try {
+                putRecord(record, scratch);
+            } catch (IllegalArgumentException e) {
+                refusal = refusal == null ? e : refusal;
+            }
         }
-        int present = frame.readableBytes();
-        // The metadata does not follow changes to the bytes, such as a tag that a handler has removed.
-        int wireLength = frame.isTruncated() ? Math.max(frame.wireLength(), present) : present;
-        encodeRecord(frame, nanos, wireLength, frame.packetType(), out);
+        batch.rewind();
+        moveScratchTo(out);
+        if (refusal != null) {
+            throw refusal;
+        }
         return out;
     }
 
     /**
-     * Appends how many frames were lost since the start of the capture, and returns {@code out}. Appends nothing in
-     * pcap, which has no place for it.
+     * Appends an interface's description, unless the file has it, and its drop count, and returns {@code out}. Frames
+     * from the wire that follow with its index and link type are filed under it. Appends nothing in pcap.
+     *
+     * @throws IllegalArgumentException if the file has no room for another interface
+     */
+    public final ByteBuf encodeInterface(CaptureInterface source, ByteBuf out) {
+        putInterface(source, scratch(maxHeaderLength(source.notes())));
+        return moveScratchTo(out);
+    }
+
+    /**
+     * Appends how many frames were lost on the first interface since the start of the capture, and returns {@code out}.
+     * Appends nothing in pcap, which has no place for it.
      */
     public final ByteBuf encodeDroppedFrames(long total, ByteBuf out) {
-        if (total < 0) {
-            throw new IllegalArgumentException("dropped frames: " + total + " (expected: 0 or more)");
+        checkDroppedFrames(total);
+        putDroppedFrames(total, scratch(maxHeaderLength(CaptureNotes.NONE)));
+        return moveScratchTo(out);
+    }
+
+    private ByteBuffer scratch(int capacity) {
+        if (scratch.capacity() < capacity) {
+            scratch = newBuffer(Math.max(capacity, 2 * scratch.capacity()));
         }
-        encodeStatistics(total, out);
-        return out;
+        return scratch.clear();
     }
 
-    /** Bytes that are not a {@link FrameBuf} count as being from the header's interface, and of its link type. */
-    abstract void encodeRecord(ByteBuf frame, long nanos, int wireLength, PacketType packetType, ByteBuf out);
-
-    abstract void encodeStatistics(long droppedFrames, ByteBuf out);
-
-    final int maxRecordLength(ByteBuf frame) {
-        return capturedLength(frame) + MAX_RECORD_OVERHEAD;
+    private ByteBuf moveScratchTo(ByteBuf out) {
+        return out.writeBytes(scratch.array(), 0, scratch.position());
     }
 
-    final int capturedLength(ByteBuf frame) {
-        return Math.min(frame.readableBytes(), snapLength);
+    /** The methods below append to a little-endian buffer that has the room which the "max" methods ask for. */
+    static ByteBuffer newBuffer(int capacity) {
+        return ByteBuffer.allocate(capacity).order(ByteOrder.LITTLE_ENDIAN);
     }
 
-    final void encodeLengthsAndBytes(ByteBuf frame, int wireLength, ByteBuf out) {
-        int length = capturedLength(frame);
-        out.writeIntLE(length).writeIntLE(wireLength).writeBytes(frame, frame.readerIndex(), length);
+    /** Is also enough for an interface with those notes, or for a drop count. */
+    abstract int maxHeaderLength(CaptureNotes notes);
+
+    abstract int maxRecordLength(FrameRecord frame);
+
+    abstract int maxTrailerLength();
+
+    /** The notes may also be meant for frames that have none, or be only those of the first frame. */
+    abstract void putHeader(CaptureNotes notes, boolean alsoForFramesWithoutNotes, ByteBuffer out);
+
+    /** Appends nothing if it throws {@link IllegalArgumentException}. */
+    abstract void putRecord(FrameRecord frame, ByteBuffer out);
+
+    abstract void putInterface(CaptureInterface source, ByteBuffer out);
+
+    abstract void putDroppedFrames(long total, ByteBuffer out);
+
+    /** Notes the loss of a frame for the trailer. */
+    abstract void countDropped(FrameRecord frame);
+
+    /** Appends the losses of each interface. Those that {@link #countDropped} has not seen go to the first. */
+    abstract void putTrailer(long droppedElsewhere, ByteBuffer out);
+
+    final boolean hasLinkType(LinkType type) {
+        return type.code() == linkType.code() || (type.isRawIp() && linkType.isRawIp());
+    }
+
+    /** Returns what the header can take from the notes of the first frame, which may be of another link type. */
+    final CaptureNotes headerNotes(@Nullable LinkType firstType, CaptureNotes firstNotes) {
+        return firstType != null && hasLinkType(firstType)
+                ? firstNotes
+                : CaptureNotes.NONE.withFileComments(firstNotes.fileComments());
+    }
+
+    static void checkNotBefore1970(long nanos) {
+        if (nanos < 0) {
+            throw new IllegalArgumentException("the time stamp is before 1970: " + nanos + " ns");
+        }
     }
 }

@@ -1,11 +1,14 @@
 package io.packetmmap.pcap;
 
-import io.netty.buffer.ByteBuf;
 import java.io.Closeable;
+import java.io.FileOutputStream;
 import java.io.IOException;
 import java.io.OutputStream;
 import java.io.PrintStream;
+import java.nio.ByteBuffer;
+import java.nio.channels.WritableByteChannel;
 import java.util.Objects;
+import org.jspecify.annotations.Nullable;
 
 /** A stream on which every failure is an exception, even if it is {@code System.out}. */
 final class CaptureOutput implements Closeable {
@@ -13,20 +16,40 @@ final class CaptureOutput implements Closeable {
     static final int BATCH_BYTES = 64 * 1024;
 
     private final OutputStream stream;
+    /** The same destination, if it takes native memory without a copy. */
+    private final @Nullable WritableByteChannel channel;
 
-    CaptureOutput(OutputStream stream) {
+    CaptureOutput(OutputStream stream, @Nullable WritableByteChannel channel) {
         this.stream = Objects.requireNonNull(stream, "stream");
+        this.channel = channel;
     }
 
-    /** Writes and flushes a buffer's bytes, and clears it. */
-    void drain(ByteBuf bytes) throws IOException {
-        while (bytes.isReadable()) {
-            // The JDK copies each write to native memory of the same size, and may keep that.
-            bytes.readBytes(stream, Math.min(bytes.readableBytes(), 16 * BATCH_BYTES));
+    /** Only for a thread that nobody interrupts, since that closes a channel. */
+    static CaptureOutput withChannelIfAny(OutputStream stream) {
+        // A subclass may do more in its write methods.
+        boolean plainFile = Objects.requireNonNull(stream, "stream").getClass() == FileOutputStream.class;
+        return new CaptureOutput(stream, plainFile ? ((FileOutputStream) stream).getChannel() : null);
+    }
+
+    /** If not, what is given to {@link #write} must be on the heap. */
+    boolean takesDirectBuffers() {
+        return channel != null;
+    }
+
+    /** Writes and flushes a buffer's remaining bytes. */
+    void write(ByteBuffer bytes) throws IOException {
+        if (channel == null) {
+            stream.write(bytes.array(), bytes.arrayOffset() + bytes.position(), bytes.remaining());
+            bytes.position(bytes.limit());
+            stream.flush();
+            checkHiddenError();
+        } else {
+            while (bytes.hasRemaining()) {
+                if (channel.write(bytes) == 0) {
+                    throw new IOException("cannot write the capture: the output is full and does not block");
+                }
+            }
         }
-        bytes.clear();
-        stream.flush();
-        checkHiddenError();
     }
 
     @Override

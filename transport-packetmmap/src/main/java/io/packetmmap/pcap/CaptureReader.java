@@ -1,41 +1,67 @@
 package io.packetmmap.pcap;
 
+import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
+import io.packetmmap.internal.buffer.ByteCopier;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import java.io.Closeable;
 import java.io.IOException;
 import java.io.InputStream;
+import java.nio.ByteBuffer;
+import java.nio.channels.Channels;
+import java.nio.channels.ReadableByteChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.List;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Reads the frames of a pcap or pcapng file, gzipped or not, which it tells apart by content. It blocks, so keep it off
- * event loops. Not thread-safe.
+ * Reads the frames of a pcap or pcapng file, or of several that were joined. The file may be compressed with gzip, or
+ * with zstd or lz4 if zstd-jni or lz4-java is on the class path. It tells all these apart by content. It blocks, so keep
+ * it off event loops. Not thread-safe.
+ *
+ * <pre>{@code
+ * try (CaptureReader reader = CaptureReader.open(Path.of("trace.pcap"))) {
+ *     for (FrameBuf frame; (frame = reader.read()) != null; frame.release()) {
+ *         System.out.println(frame.timestampNanos() + " " + frame.wireLength());
+ *     }
+ * }
+ * }</pre>
  */
 public final class CaptureReader implements Closeable {
     /** The longest frame that is read, 1 MiB. A longer one is refused before any memory is allocated for it. */
     public static final int MAX_FRAME_LENGTH = 1 << 20;
 
     private final CaptureInput input;
-    private final CaptureParser parser;
+    private final ByteBufAllocator allocator;
+    private final FrameBuf.Builder builder = FrameBuf.builder();
+    private final CaptureFormat format;
+    private CaptureParser parser;
+    private long droppedInEarlierFiles;
     /** Once set, the position in the file cannot be trusted. */
     private @Nullable IOException failure;
 
-    private CaptureReader(CaptureInput input) throws IOException {
+    private CaptureReader(CaptureInput input, ByteBufAllocator allocator) throws IOException {
         this.input = input;
-        if (!input.nextRecord()) {
+        this.allocator = Objects.requireNonNull(allocator, "allocator");
+        if (!input.hold(Integer.BYTES)) {
             throw input.error("the file is empty");
         }
-        int magic = input.peekInt();
+        parser = readHeader(input);
+        format = parser.format();
+    }
+
+    private static CaptureParser readHeader(CaptureInput input) throws IOException {
+        int magic = input.getBigEndianInt(0);
         if (magic == PcapngLayout.SECTION_HEADER) {
-            parser = new PcapngParser(input);
-        } else if (PcapLayout.isMagic(magic) || PcapLayout.isMagic(Integer.reverseBytes(magic))) {
-            parser = new PcapParser(input);
-        } else {
-            throw input.error(String.format("not a pcap or pcapng file: it starts with 0x%08x", magic));
+            return new PcapngParser(input);
         }
+        if (PcapLayout.isMagicInEitherOrder(magic)) {
+            return new PcapParser(input);
+        }
+        throw input.error(String.format("not a pcap or pcapng file: it starts with 0x%08x", magic));
     }
 
     /**
@@ -45,7 +71,8 @@ public final class CaptureReader implements Closeable {
      * @throws IOException if it cannot be read
      */
     public static CaptureReader open(Path file) throws IOException {
-        return open(Files.newInputStream(file));
+        ReadableByteChannel channel = Files.newByteChannel(file);
+        return open(Channels.newInputStream(channel), channel, ByteBufAllocator.DEFAULT);
     }
 
     /**
@@ -59,17 +86,22 @@ public final class CaptureReader implements Closeable {
     }
 
     /**
-     * Like {@link #open(InputStream)}, with the allocator that the frames come from.
+     * Like {@link #open(InputStream)}, with the allocator that the frames of {@link #read()} come from.
      *
      * @throws CaptureFileException if the stream has no valid header
      * @throws IOException if it cannot be read
      */
     public static CaptureReader open(InputStream stream, ByteBufAllocator allocator) throws IOException {
-        Closeable opened = Objects.requireNonNull(stream, "stream");
+        return open(Objects.requireNonNull(stream, "stream"), null, allocator);
+    }
+
+    private static CaptureReader open(
+            InputStream stream, @Nullable ReadableByteChannel channel, ByteBufAllocator allocator) throws IOException {
+        Closeable opened = stream;
         try {
-            CaptureInput input = new CaptureInput(stream, Objects.requireNonNull(allocator, "allocator"));
+            CaptureInput input = new CaptureInput(stream, channel);
             opened = input;
-            return new CaptureReader(input);
+            return new CaptureReader(input, allocator);
         } catch (Throwable t) {
             try {
                 opened.close();
@@ -80,25 +112,80 @@ public final class CaptureReader implements Closeable {
         }
     }
 
-    /** Returns the file's format. */
+    /** Returns the file's format. Of files that were joined, it is the first one's. */
     public CaptureFormat format() {
-        return parser.format();
+        return format;
     }
 
     /**
      * Returns the next frame, or null at the end of the file. The caller releases it, and may keep it past {@link
-     * #close()}. A frame that the file gives no time has the time stamp 0.
+     * #close()}. A frame that the file gives no time, or an absurd one, has the time stamp 0.
      *
      * @throws CaptureFileException if the file is bad at this point; every whole frame before it has been returned,
      *     and each further call throws the same
      * @throws IOException if the file cannot be read, or the reader is closed
      */
     public @Nullable FrameBuf read() throws IOException {
+        if (!next()) {
+            return null;
+        }
+        ByteBuf bytes = allocator.buffer(parser.length);
+        ByteBuffer window = input.buffer();
+        if (window.hasArray()) {
+            bytes.writeBytes(window.array(), parser.position, parser.length);
+        } else {
+            ByteCopier.copy(window, parser.position, bytes.writerIndex(parser.length), 0, parser.length);
+        }
+        return parser.origin()
+                .describe(builder, parser.nanos, parser.wireLength, parser.packetType())
+                .build(bytes);
+    }
+
+    /**
+     * Returns the next frame together with all that were read along with it, or null at the end of the file. This copies
+     * nothing and makes no garbage, and never waits for more frames than one. The caller releases the batch, and may
+     * keep it past {@link #close()}. A frame that is retained from it keeps its memory of 128 KiB in use.
+     *
+     * @throws CaptureFileException as {@link #read()} does, after every whole frame before the damage
+     * @throws IOException if the file cannot be read, or the reader is closed
+     */
+    public @Nullable FrameBatch readBatch() throws IOException {
+        if (!input.buffer().isDirect()) {
+            input.moveTo(FileBatch.newBuffer());
+        }
+        if (!next()) {
+            FileBatch.giveBack(input.moveToHeap());
+            return null;
+        }
+        FileBatch batch = FileBatch.startingWith(parser);
+        input.pin(true);
+        try {
+            while (parser.next()) {
+                batch.add(parser);
+            }
+        } catch (IOException e) {
+            failure = e;
+        } finally {
+            input.pin(false);
+            batch.finish(input);
+        }
+        return batch;
+    }
+
+    private boolean next() throws IOException {
         if (failure != null) {
             throw failure;
         }
         try {
-            return parser.next();
+            while (!parser.next()) {
+                if (!input.hasBytes()) {
+                    return false;
+                }
+                CaptureParser earlier = parser;
+                parser = readHeader(input);
+                droppedInEarlierFiles += earlier.droppedFrames();
+            }
+            return true;
         } catch (IOException e) {
             failure = e;
             throw e;
@@ -106,11 +193,24 @@ public final class CaptureReader implements Closeable {
     }
 
     /**
+     * Returns the interfaces that the file has described so far, with their names and drop counts. A pcap file has one,
+     * without either. Where a pcapng file has several sections, these are the current section's.
+     */
+    public List<CaptureInterface> interfaces() {
+        return parser.interfaces();
+    }
+
+    /** Returns the comments on the whole file, or on its current section. Those on a frame are in its notes. */
+    public List<String> comments() {
+        return parser.comments();
+    }
+
+    /**
      * Returns how many frames the capture lost, by the pcapng statistics read so far. They usually end the file, so
      * ask once {@link #read()} has returned null. Always 0 for pcap.
      */
     public long droppedFrames() {
-        return parser.droppedFrames();
+        return droppedInEarlierFiles + parser.droppedFrames();
     }
 
     @Override

@@ -10,18 +10,33 @@ import io.netty.util.concurrent.GlobalEventExecutor;
 import io.netty.util.concurrent.Promise;
 import io.netty.util.internal.logging.InternalLogger;
 import io.netty.util.internal.logging.InternalLoggerFactory;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.LinkType;
+import io.packetmmap.link.PacketAddress;
+import java.io.IOException;
 import java.io.OutputStream;
+import java.io.UncheckedIOException;
+import java.nio.file.Path;
+import java.time.Duration;
 import java.util.Objects;
 import java.util.concurrent.ThreadFactory;
+import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.LongFunction;
 import java.util.function.LongSupplier;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Records the buffers that a channel reads and writes, and passes them on untouched. Its place is first in the
- * pipeline, and it serves one channel.
+ * Records the buffers and batches that a channel reads and writes, and passes them on untouched, a batch rewound. Its
+ * place is first in the pipeline, and it serves one channel.
+ *
+ * <pre>{@code
+ * pipeline.addFirst(CaptureRecorder.builder(Path.of("trace.pcapng"), CaptureFormat.PCAPNG)
+ *         .rotateAfterBytes(100 << 20)
+ *         .keepFiles(10)
+ *         .build());
+ * }</pre>
  *
  * <p>It copies each frame to bounded memory, from which a thread of its own writes to the stream, so a slow disk never
  * blocks the event loop. A frame that finds no room is counted in {@link #droppedFrames()}. The file is finished and
@@ -37,28 +52,39 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
     private static final InternalLogger LOGGER = InternalLoggerFactory.getInstance(CaptureRecorder.class);
     private static final ThreadFactory THREADS = new DefaultThreadFactory(CaptureRecorder.class);
 
-    private final CaptureOutput output;
     private final RecordQueue queue;
-    private final LongSupplier droppedUpstream;
+    private final DiskWriter writer;
+    private final boolean namesInterfaces;
     private final Promise<Void> closeFuture = GlobalEventExecutor.INSTANCE.newPromise();
     private final AtomicBoolean started = new AtomicBoolean();
     private final AtomicReference<@Nullable Throwable> unreportedFailure = new AtomicReference<>();
     private volatile boolean closing;
     private volatile boolean futureRequested;
+    /** The event loop's. */
+    private boolean interfaceKnown;
 
-    private CaptureRecorder(Builder builder) {
-        CaptureFormat format = builder.format;
-        int snapLength = builder.snapLength;
-        output = builder.output;
+    private CaptureRecorder(Builder builder, CaptureOutput first, @Nullable CaptureFiles files) {
         queue = new RecordQueue(
-                linkType -> CaptureEncoder.of(format, linkType, snapLength), builder.linkType, builder.bufferBytes);
-        droppedUpstream = builder.droppedUpstream;
+                new RecordQueue.Settings(
+                        builder.format, builder.linkType, builder.snapLength, builder.fileBytes, builder.fileNanos),
+                new ChunkPool(builder.bufferBytes, first.takesDirectBuffers()));
+        writer = new DiskWriter(queue, first, files, builder.droppedUpstream);
+        namesInterfaces = builder.format == CaptureFormat.PCAPNG;
         closeFuture.setUncancellable();
     }
 
     /** Returns a builder of a recorder that writes to the stream, flushes it after each batch, and closes it. */
     public static Builder builder(OutputStream stream, CaptureFormat format) {
-        return new Builder(stream, format);
+        return new Builder(Objects.requireNonNull(stream, "stream"), null, format);
+    }
+
+    /**
+     * Returns a builder of a recorder that replaces a file, and compresses it if its name ends in {@code .gz}. If the
+     * recorder rotates, the name is the model for its files: {@code trace.pcap} gives {@code trace-000001.pcap} and so
+     * on. It then continues after any such files that exist, and counts them among those to keep.
+     */
+    public static Builder builder(Path file, CaptureFormat format) {
+        return new Builder(null, Objects.requireNonNull(file, "file"), format);
     }
 
     /** Returns how many frames have been written to the stream. */
@@ -86,7 +112,23 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
 
     @Override
     public void handlerAdded(ChannelHandlerContext ctx) {
+        if (ctx.channel().isActive() || !namesInterfaces) {
+            learnInterface(ctx);
+        }
         startThread();
+    }
+
+    @Override
+    public void channelActive(ChannelHandlerContext ctx) {
+        learnInterface(ctx);
+        ctx.fireChannelActive();
+    }
+
+    private void learnInterface(ChannelHandlerContext ctx) {
+        if (!interfaceKnown) {
+            interfaceKnown = true;
+            queue.begin(ctx.channel().localAddress() instanceof PacketAddress link ? link.interfaceName() : null);
+        }
     }
 
     @Override
@@ -119,12 +161,18 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
     }
 
     private void record(ChannelHandlerContext ctx, Object message, boolean outgoing) {
-        if (message instanceof ByteBuf frame && !closing) {
-            try {
+        if (closing) {
+            return;
+        }
+        learnInterface(ctx);
+        try {
+            if (message instanceof ByteBuf frame) {
                 queue.offer(frame, outgoing);
-            } catch (IllegalArgumentException e) {
-                ctx.fireExceptionCaught(e);
+            } else if (message instanceof FrameBatch batch) {
+                queue.offer(batch, outgoing);
             }
+        } catch (IllegalArgumentException e) {
+            ctx.fireExceptionCaught(e);
         }
     }
 
@@ -150,11 +198,8 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
     }
 
     private void writeFile() {
-        try (output) {
-            for (ByteBuf batch = queue.nextBatch(); batch != null; batch = queue.nextBatch()) {
-                output.drain(batch);
-            }
-            output.drain(queue.trailer(droppedUpstream.getAsLong()));
+        try (writer) {
+            writer.writeUntilClosed();
         } catch (InterruptedException e) {
             Thread.currentThread().interrupt();
             fail(e);
@@ -163,11 +208,12 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
             fail(t);
             return;
         }
+        queue.dispose();
         closeFuture.setSuccess(null);
     }
 
     private void fail(Throwable cause) {
-        queue.abort();
+        queue.dispose();
         unreportedFailure.set(cause);
         logUnreportedFailure();
         closeFuture.setFailure(cause);
@@ -184,21 +230,27 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
     public static final class Builder {
         private static final int MIN_BUFFER_BYTES = 4096;
 
-        private final CaptureOutput output;
+        private final @Nullable OutputStream stream;
+        private final @Nullable Path file;
         private final CaptureFormat format;
         private @Nullable LinkType linkType;
         private int snapLength = CaptureEncoder.MAX_SNAP_LENGTH;
         private int bufferBytes = 16 << 20;
         private LongSupplier droppedUpstream = () -> 0;
+        private long fileBytes = RecordQueue.NO_LIMIT;
+        private long fileNanos = RecordQueue.NO_LIMIT;
+        private int keepFiles = CaptureFiles.KEEP_ALL;
+        private @Nullable LongFunction<Path> fileNames;
 
-        private Builder(OutputStream stream, CaptureFormat format) {
-            output = new CaptureOutput(stream);
+        private Builder(@Nullable OutputStream stream, @Nullable Path file, CaptureFormat format) {
+            this.stream = stream;
+            this.file = file;
             this.format = Objects.requireNonNull(format, "format");
         }
 
         /**
-         * Sets the file's link type, so that its header is written at once. By default the first frame gives it, and
-         * it is Ethernet if that frame is a plain buffer or never comes.
+         * Sets the file's link type, so that its header is written at once, or in pcapng when the channel is
+         * bound. By default the first frame gives it, and it is Ethernet if that frame is a plain buffer or never comes.
          */
         public Builder linkType(LinkType type) {
             linkType = Objects.requireNonNull(type, "type");
@@ -212,8 +264,8 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
         }
 
         /**
-         * Sets the most heap memory that waits for the stream: 16 MiB by default, and at least 4096 bytes. Half of it
-         * fills while the other half is written, so a frame must fit in a half.
+         * Sets the most memory that waits for the disk: 16 MiB by default, and at least 4096 bytes. It is allocated as
+         * it is needed, off the heap for an uncompressed file.
          */
         public Builder bufferBytes(int bytes) {
             if (bytes < MIN_BUFFER_BYTES) {
@@ -226,17 +278,86 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
 
         /**
          * Sets the count of frames lost before they reached the handler, such as in the kernel. A pcapng file ends
-         * with the sum of this and the recorder's own drops. It is asked once, on the recorder's thread, when the
-         * channel may already be closed.
+         * with the sum of this and the recorder's own drops. It is asked at the end of each file, on the
+         * recorder's thread, when the channel may already be closed. Each file gets the increase since the last.
          */
         public Builder droppedUpstream(LongSupplier count) {
             droppedUpstream = Objects.requireNonNull(count, "count");
             return this;
         }
 
-        /** Returns the recorder. Add it to a pipeline or close it, or else the stream stays open. */
+        /**
+         * Starts the next file before a frame that would take the current one past this size, counted before any
+         * compression. A file has at least one frame, however small the size.
+         */
+        public Builder rotateAfterBytes(long bytes) {
+            fileBytes = checkRotation("bytes", bytes);
+            return this;
+        }
+
+        /**
+         * Finishes the current file each time this long has passed, counted from {@link #build()}. The next file starts
+         * with the next frame, so a silent link makes no empty files.
+         */
+        public Builder rotateEvery(Duration period) {
+            fileNanos = checkRotation("period in nanoseconds", TimeUnit.NANOSECONDS.convert(period));
+            return this;
+        }
+
+        /** Deletes the oldest files, so that this many are left, the current one included. By default all are kept. */
+        public Builder keepFiles(int count) {
+            keepFiles = (int) checkRotation("count", count);
+            return this;
+        }
+
+        /**
+         * Names the files by their number, from 0, in place of the builder's path. It is asked when a file is opened,
+         * for all but the first on the recorder's thread. A file that exists is replaced.
+         */
+        public Builder fileNames(LongFunction<Path> names) {
+            requireFile();
+            fileNames = Objects.requireNonNull(names, "names");
+            return this;
+        }
+
+        private long checkRotation(String name, long value) {
+            requireFile();
+            if (value < 1) {
+                throw new IllegalArgumentException(name + ": " + value + " (expected: 1 or more)");
+            }
+            return value;
+        }
+
+        private Path requireFile() {
+            if (file == null) {
+                throw new IllegalStateException("a stream is one file: to rotate, give the builder a Path");
+            }
+            return file;
+        }
+
+        /**
+         * Returns the recorder. Add it to a pipeline or close it, or else the stream or file stays open.
+         *
+         * @throws UncheckedIOException if the first file cannot be created
+         */
         public CaptureRecorder build() {
-            return new CaptureRecorder(this);
+            if (stream != null) {
+                return new CaptureRecorder(this, CaptureOutput.withChannelIfAny(stream), null);
+            }
+            try {
+                CaptureFiles files = files(requireFile());
+                return new CaptureRecorder(this, files.openNext(), files);
+            } catch (IOException e) {
+                throw new UncheckedIOException(e);
+            }
+        }
+
+        private CaptureFiles files(Path model) throws IOException {
+            if (fileNames != null) {
+                return new CaptureFiles(fileNames, keepFiles);
+            }
+            boolean rotates = fileBytes != RecordQueue.NO_LIMIT || fileNanos != RecordQueue.NO_LIMIT;
+            return rotates ? CaptureFiles.numbered(model, keepFiles) : new CaptureFiles(only -> model, keepFiles);
         }
     }
 }

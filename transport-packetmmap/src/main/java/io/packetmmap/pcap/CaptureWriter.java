@@ -1,26 +1,36 @@
 package io.packetmmap.pcap;
 
-import io.netty.buffer.ByteBuf;
-import io.netty.buffer.Unpooled;
+import io.packetmmap.link.CaptureNotes;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
 import java.io.Closeable;
 import java.io.Flushable;
 import java.io.IOException;
 import java.io.OutputStream;
+import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Writes frames to a stream as pcap or pcapng. It buffers the stream and closes it. It blocks, so in a pipeline use a
  * {@link CaptureRecorder}. Not thread-safe.
  *
- * <p>Once the stream has failed, every call throws, {@link #close()} too, so that a file never has a hidden gap.
+ * <pre>{@code
+ * try (CaptureWriter writer = new CaptureWriter(Files.newOutputStream(file), CaptureFormat.PCAP, LinkType.ETHERNET)) {
+ *     writer.write(frame);
+ * }
+ * }</pre>
+ *
+ * <p>The file's header takes its {@linkplain FrameBuf#notes() notes} from the first frame or interface that is written.
+ * Once the stream has failed, every call throws, {@link #close()} too, so that a file never has a hidden gap.
  */
 public final class CaptureWriter implements Closeable, Flushable {
     private final CaptureOutput output;
     private final CaptureEncoder encoder;
-    private final ByteBuf pending = Unpooled.buffer();
+    private final FrameRecord record = new FrameRecord();
+    private ByteBuffer pending = CaptureEncoder.newBuffer(CaptureOutput.BATCH_BYTES);
     private @Nullable IOException failure;
+    private boolean hasHeader;
     private boolean closed;
 
     /** Starts a file of frames of one link type. In pcapng, frames of other types may follow too. */
@@ -30,9 +40,8 @@ public final class CaptureWriter implements Closeable, Flushable {
 
     /** Starts a file that keeps the first {@code snapLength} bytes of each frame, and its wire length. */
     public CaptureWriter(OutputStream stream, CaptureFormat format, LinkType linkType, int snapLength) {
-        output = new CaptureOutput(stream);
+        output = new CaptureOutput(stream, null);
         encoder = CaptureEncoder.of(format, linkType, snapLength);
-        encoder.encodeHeader(pending);
     }
 
     /**
@@ -43,19 +52,56 @@ public final class CaptureWriter implements Closeable, Flushable {
      */
     public void write(FrameBuf frame) throws IOException {
         checkUsable();
-        if (encoder.encodeFrame(frame, pending).readableBytes() >= CaptureOutput.BATCH_BYTES) {
-            drain();
+        writeRecord(record.set(frame));
+    }
+
+    /**
+     * Writes all frames of a batch but those that are left out, and rewinds it. The caller still releases it.
+     *
+     * @throws IllegalArgumentException if the format cannot hold some frame; the others have been written
+     * @throws IOException if the stream fails
+     */
+    public void writeBatch(FrameBatch batch) throws IOException {
+        checkUsable();
+        IllegalArgumentException refusal = null;
+        for (batch.rewind(); batch.next(); ) {
+            try {
+                if (!batch.isLeftOut(batch.index())) {
+                    writeRecord(record.set(batch));
+                }
+            } catch (IllegalArgumentException e) {
+                refusal = refusal == null ? e : refusal;
+            }
+        }
+        batch.rewind();
+        if (refusal != null) {
+            throw refusal;
         }
     }
 
     /**
-     * Writes how many frames were lost since the start of the capture. Writes nothing in pcap.
+     * Writes an interface's description, unless the file has it, and its drop count. Frames from the wire that follow
+     * with its index and link type are filed under it. Writes nothing in pcap.
+     *
+     * @throws IllegalArgumentException if the file has no room for another interface
+     * @throws IOException if the stream fails
+     */
+    public void writeInterface(CaptureInterface source) throws IOException {
+        checkUsable();
+        ensureHeader(source.linkType(), source.notes());
+        encoder.putInterface(source, room(encoder.maxHeaderLength(source.notes())));
+    }
+
+    /**
+     * Writes how many frames were lost on the first interface since the start of the capture. Writes nothing in pcap.
      *
      * @throws IOException if the stream fails
      */
     public void writeDroppedFrames(long total) throws IOException {
         checkUsable();
-        encoder.encodeDroppedFrames(total, pending);
+        CaptureEncoder.checkDroppedFrames(total);
+        ensureHeader(null, CaptureNotes.NONE);
+        encoder.putDroppedFrames(total, room(encoder.maxHeaderLength(CaptureNotes.NONE)));
         drain();
     }
 
@@ -63,6 +109,7 @@ public final class CaptureWriter implements Closeable, Flushable {
     @Override
     public void flush() throws IOException {
         checkUsable();
+        ensureHeader(null, CaptureNotes.NONE);
         drain();
     }
 
@@ -76,8 +123,31 @@ public final class CaptureWriter implements Closeable, Flushable {
             flush();
         } finally {
             closed = true;
-            pending.release();
         }
+    }
+
+    private void writeRecord(FrameRecord frame) throws IOException {
+        ensureHeader(frame.linkType, frame.notes);
+        encoder.putRecord(frame, room(encoder.maxRecordLength(frame)));
+        if (pending.position() >= CaptureOutput.BATCH_BYTES) {
+            drain();
+        }
+    }
+
+    private void ensureHeader(@Nullable LinkType firstType, CaptureNotes firstNotes) throws IOException {
+        if (!hasHeader) {
+            hasHeader = true;
+            CaptureNotes notes = encoder.headerNotes(firstType, firstNotes);
+            encoder.putHeader(notes, false, room(encoder.maxHeaderLength(notes)));
+        }
+    }
+
+    private ByteBuffer room(int length) throws IOException {
+        if (pending.remaining() < length) {
+            drain();
+            pending = pending.capacity() < length ? CaptureEncoder.newBuffer(2 * length) : pending;
+        }
+        return pending;
     }
 
     private void checkUsable() throws IOException {
@@ -92,10 +162,12 @@ public final class CaptureWriter implements Closeable, Flushable {
 
     private void drain() throws IOException {
         try {
-            output.drain(pending);
+            output.write(pending.flip());
         } catch (IOException e) {
             failure = e;
             throw e;
+        } finally {
+            pending.clear();
         }
     }
 }

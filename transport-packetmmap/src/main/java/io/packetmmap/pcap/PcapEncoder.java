@@ -1,40 +1,81 @@
 package io.packetmmap.pcap;
 
-import io.netty.buffer.ByteBuf;
-import io.packetmmap.link.FrameBuf;
+import io.packetmmap.link.CaptureNotes;
 import io.packetmmap.link.LinkType;
-import io.packetmmap.link.PacketType;
+import java.nio.ByteBuffer;
 
 /** Writes what {@link PcapLayout} describes, little-endian. */
 final class PcapEncoder extends CaptureEncoder {
+    /** That of every frame, by the header. */
+    private int fcsLength;
+
     PcapEncoder(LinkType linkType, int snapLength) {
         super(linkType, snapLength);
     }
 
     @Override
-    public ByteBuf encodeHeader(ByteBuf out) {
-        return out.writeIntLE(PcapLayout.MAGIC_NANOS)
-                .writeShortLE(PcapLayout.MAJOR_VERSION)
-                .writeShortLE(PcapLayout.MINOR_VERSION)
-                .writeZero(8)
-                .writeIntLE(snapLength)
-                .writeIntLE(linkType.code());
+    int maxHeaderLength(CaptureNotes notes) {
+        return PcapLayout.HEADER_LENGTH;
     }
 
     @Override
-    void encodeRecord(ByteBuf frame, long nanos, int wireLength, PacketType packetType, ByteBuf out) {
-        if (frame instanceof FrameBuf metadata && !metadata.linkType().equals(linkType)) {
+    int maxRecordLength(FrameRecord frame) {
+        return PcapLayout.RECORD_HEADER_LENGTH + Math.min(frame.length, snapLength);
+    }
+
+    @Override
+    int maxTrailerLength() {
+        return 0;
+    }
+
+    @Override
+    void putHeader(CaptureNotes notes, boolean alsoForFramesWithoutNotes, ByteBuffer out) {
+        fcsLength = notes.fcsLength() % 2 == 0 ? notes.fcsLength() : 0;
+        out.putInt(PcapLayout.MAGIC_NANOS)
+                .putShort((short) PcapLayout.MAJOR_VERSION)
+                .putShort((short) PcapLayout.MINOR_VERSION)
+                .putLong(0)
+                .putInt(snapLength)
+                .putInt(PcapLayout.fcsFlags(fcsLength) | linkType.code());
+    }
+
+    @Override
+    void putRecord(FrameRecord frame, ByteBuffer out) {
+        checkNotBefore1970(frame.nanos);
+        if (frame.linkType != null && !hasLinkType(frame.linkType)) {
             throw new IllegalArgumentException(
-                    "a pcap file of " + linkType + " cannot hold a frame of " + metadata.linkType() + "; use pcapng");
+                    "a pcap file of " + linkType + " cannot hold a frame of " + frame.linkType + "; use pcapng");
         }
-        long seconds = nanos / PcapLayout.NANOS_PER_SECOND;
+        long seconds = frame.nanos / PcapLayout.NANOS_PER_SECOND;
         if (seconds >>> 32 != 0) {
-            throw new IllegalArgumentException("pcap cannot hold a time after 2106: " + nanos + " ns; use pcapng");
+            throw new IllegalArgumentException(
+                    "pcap cannot hold a time after 2106: " + frame.nanos + " ns; use pcapng");
         }
-        out.writeIntLE((int) seconds).writeIntLE((int) (nanos % PcapLayout.NANOS_PER_SECOND));
-        encodeLengthsAndBytes(frame, wireLength, out);
+        int length = Math.min(frame.length, snapLength);
+        int wireLength = frame.wireLength;
+        if (frame.notes.fcsLength() != fcsLength) {
+            // The frame loses its own FCS, and the header's counts as not captured. So no reader takes one for data.
+            int withoutFcs = Math.max(0, wireLength - frame.notes.fcsLength());
+            length = Math.min(length, withoutFcs);
+            wireLength = withoutFcs + fcsLength;
+        }
+        out.putLong(twoInts((int) seconds, (int) (frame.nanos - seconds * PcapLayout.NANOS_PER_SECOND)));
+        frame.copyTo(out.putLong(twoInts(length, wireLength)), length);
+    }
+
+    private static long twoInts(int first, int second) {
+        return Integer.toUnsignedLong(first) | ((long) second << Integer.SIZE);
     }
 
     @Override
-    void encodeStatistics(long droppedFrames, ByteBuf out) {}
+    void putInterface(CaptureInterface source, ByteBuffer out) {}
+
+    @Override
+    void putDroppedFrames(long total, ByteBuffer out) {}
+
+    @Override
+    void countDropped(FrameRecord frame) {}
+
+    @Override
+    void putTrailer(long droppedElsewhere, ByteBuffer out) {}
 }

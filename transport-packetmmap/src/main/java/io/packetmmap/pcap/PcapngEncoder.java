@@ -1,126 +1,221 @@
 package io.packetmmap.pcap;
 
-import io.netty.buffer.ByteBuf;
-import io.netty.util.collection.LongObjectHashMap;
-import io.netty.util.collection.LongObjectMap;
-import io.packetmmap.link.FrameBuf;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.packetmmap.link.CaptureNotes;
 import io.packetmmap.link.LinkType;
-import io.packetmmap.link.PacketType;
+import io.packetmmap.pcap.PcapngInterfaces.Entry;
+import java.nio.ByteBuffer;
+import java.util.List;
+import org.jspecify.annotations.Nullable;
 
 /** Writes what {@link PcapngLayout} describes, little-endian. Interfaces are numbered as they first appear. */
 final class PcapngEncoder extends CaptureEncoder {
-    /** Described by the header, and given to the first interface of the header's link type. */
-    private static final int FIRST_INTERFACE = 0;
-
     private static final long UNKNOWN_SECTION_LENGTH = -1;
+    private static final int MAX_OPTION_LENGTH = 0xffff;
 
-    /** By the kernel's index and the link type. */
-    private final LongObjectMap<Integer> interfaceNumbers = new LongObjectHashMap<>();
+    // The most that each block takes, without frame and text.
+    private static final int SECTION_BYTES = 32;
+    private static final int INTERFACE_BYTES = 32;
+    private static final int PACKET_BYTES = 47;
+    private static final int STATISTICS_BYTES = 40;
 
+    private PcapngInterfaces interfaces;
     private int describedInterfaces = 1;
-    private boolean firstInterfaceTaken;
+    /** For the interfaces of which every frame was dropped, so that the trailer must describe them. */
+    private int lateDescriptionBytes;
+
     private long latestNanos;
 
     PcapngEncoder(LinkType linkType, int snapLength) {
         super(linkType, snapLength);
+        interfaces = new PcapngInterfaces(linkType, CaptureNotes.NONE, true);
     }
 
     @Override
-    public ByteBuf encodeHeader(ByteBuf out) {
-        interfaceNumbers.clear();
+    int maxHeaderLength(CaptureNotes notes) {
+        return SECTION_BYTES + maxDescriptionLength(notes) + STATISTICS_BYTES;
+    }
+
+    @Override
+    int maxRecordLength(FrameRecord frame) {
+        Entry source = interfaces.find(frame.interfaceIndex, frame.linkType, frame.notes);
+        int description = source != null && source.number == PcapngInterfaces.NOT_DESCRIBED
+                ? maxDescriptionLength(source.notes)
+                : 0;
+        return description + PACKET_BYTES + Math.min(frame.length, snapLength) + maxLength(frame.notes.comments());
+    }
+
+    @Override
+    int maxTrailerLength() {
+        return interfaces.all.size() * STATISTICS_BYTES + lateDescriptionBytes;
+    }
+
+    private static int maxDescriptionLength(CaptureNotes notes) {
+        return INTERFACE_BYTES
+                + maxLength(notes.interfaceName())
+                + maxLength(notes.interfaceDescription())
+                + maxLength(notes.interfaceComments())
+                + maxLength(notes.fileComments());
+    }
+
+    private static int maxLength(List<String> texts) {
+        int length = 0;
+        for (int i = 0; i < texts.size(); i++) {
+            length = Math.addExact(length, maxLength(texts.get(i)));
+        }
+        return length;
+    }
+
+    private static int maxLength(@Nullable String text) {
+        return text == null ? 0 : (int) Math.min(3L * text.length(), MAX_OPTION_LENGTH) + 7;
+    }
+
+    @Override
+    void putHeader(CaptureNotes notes, boolean alsoForFramesWithoutNotes, ByteBuffer out) {
+        interfaces = new PcapngInterfaces(linkType, notes, alsoForFramesWithoutNotes);
         describedInterfaces = 1;
-        firstInterfaceTaken = false;
 
         int start = openBlock(PcapngLayout.SECTION_HEADER, out);
-        out.writeIntLE(PcapngLayout.BYTE_ORDER_MAGIC)
-                .writeShortLE(PcapngLayout.MAJOR_VERSION)
-                .writeShortLE(0)
-                .writeLongLE(UNKNOWN_SECTION_LENGTH);
-        closeBlock(start, out);
-        describeInterface(linkType, out);
-        return out;
+        out.putInt(PcapngLayout.BYTE_ORDER_MAGIC)
+                .putShort((short) PcapngLayout.MAJOR_VERSION)
+                .putShort((short) 0)
+                .putLong(UNKNOWN_SECTION_LENGTH);
+        putComments(notes.fileComments(), out);
+        closeBlock(start, !notes.fileComments().isEmpty(), out);
+        putDescription(interfaces.first, out);
     }
 
     @Override
-    void encodeRecord(ByteBuf frame, long nanos, int wireLength, PacketType packetType, ByteBuf out) {
-        int number = frame instanceof FrameBuf metadata ? interfaceNumber(metadata, out) : FIRST_INTERFACE;
-        latestNanos = Math.max(latestNanos, nanos);
+    void putRecord(FrameRecord frame, ByteBuffer out) {
+        checkNotBefore1970(frame.nanos);
+        int flags = PcapngLayout.flags(frame.packetType(), frame.notes.fcsLength());
+        int number = describe(interfaces.find(frame.interfaceIndex, frame.linkType, frame.notes), out).number;
+        latestNanos = Math.max(latestNanos, frame.nanos);
 
         int start = openBlock(PcapngLayout.ENHANCED_PACKET, out);
-        writeTime(nanos, out.writeIntLE(number));
-        encodeLengthsAndBytes(frame, wireLength, out);
-        out.writeZero(PcapngLayout.padding(capturedLength(frame)));
-        if (packetType != PacketType.UNKNOWN) {
-            writeOnlyOption(PcapngLayout.PACKET_FLAGS, Integer.BYTES, PcapngLayout.flags(packetType), out);
+        int length = Math.min(frame.length, snapLength);
+        putTime(frame.nanos, out.putInt(number));
+        frame.copyTo(out.putInt(length).putInt(frame.wireLength), length);
+        pad(length, out);
+        int optionsStart = out.position();
+        putComments(frame.notes.comments(), out);
+        if (flags != 0) {
+            openOption(PcapngLayout.PACKET_FLAGS, Integer.BYTES, out).putInt(flags);
         }
-        closeBlock(start, out);
+        closeBlock(start, out.position() > optionsStart, out);
     }
 
     @Override
-    void encodeStatistics(long droppedFrames, ByteBuf out) {
-        int start = openBlock(PcapngLayout.STATISTICS, out);
-        writeTime(latestNanos, out.writeIntLE(FIRST_INTERFACE));
-        // Of the format's several drop counts, this is the one that Wireshark shows.
-        writeOnlyOption(PcapngLayout.STATISTICS_INTERFACE_DROPS, Long.BYTES, droppedFrames, out);
-        closeBlock(start, out);
+    void putInterface(CaptureInterface source, ByteBuffer out) {
+        Entry entry = describe(interfaces.find(source.index(), source.linkType(), source.notes()), out);
+        entry.takesUnnamed = true;
+        putStatistics(entry, source.droppedFrames(), out);
     }
 
-    private int interfaceNumber(FrameBuf frame, ByteBuf out) {
-        LinkType type = frame.linkType();
-        // A cooked header names its own interface, so devices that come and go need no description each.
-        int index = type.equals(LinkType.LINUX_SLL2) ? 0 : frame.interfaceIndex();
-        long key = ((long) index << 16) | type.code();
-        Integer number = interfaceNumbers.get(key);
-        if (number == null) {
-            number = addInterface(type, out);
-            interfaceNumbers.put(key, number);
-        }
-        return number;
+    @Override
+    void putDroppedFrames(long total, ByteBuffer out) {
+        putStatistics(interfaces.first, total, out);
     }
 
-    private int addInterface(LinkType type, ByteBuf out) {
-        if (!firstInterfaceTaken && type.equals(linkType)) {
-            firstInterfaceTaken = true;
-            return FIRST_INTERFACE;
+    @Override
+    void countDropped(FrameRecord frame) {
+        Entry found = interfaces.find(frame.interfaceIndex, frame.linkType, frame.notes);
+        Entry source = found == null ? interfaces.first : found;
+        if (source.dropped++ == 0 && source.number == PcapngInterfaces.NOT_DESCRIBED) {
+            lateDescriptionBytes += maxDescriptionLength(source.notes);
         }
-        if (describedInterfaces == PcapngLayout.MAX_INTERFACES) {
+    }
+
+    @Override
+    void putTrailer(long droppedElsewhere, ByteBuffer out) {
+        interfaces.first.dropped += droppedElsewhere;
+        for (Entry entry : interfaces.all) {
+            if (entry.number != PcapngInterfaces.NOT_DESCRIBED || entry.dropped > 0) {
+                putStatistics(describe(entry, out), entry.dropped, out);
+            }
+        }
+    }
+
+    private Entry describe(@Nullable Entry entry, ByteBuffer out) {
+        if (entry == null) {
             throw new IllegalArgumentException(
-                    "the file has reached its limit of " + describedInterfaces + " interfaces");
+                    "the file has reached its limit of " + PcapngLayout.MAX_INTERFACES + " interfaces");
         }
-        describeInterface(type, out);
-        return describedInterfaces++;
+        if (entry.number == PcapngInterfaces.NOT_DESCRIBED) {
+            entry.number = describedInterfaces++;
+            putDescription(entry, out);
+        }
+        return entry;
     }
 
-    private void describeInterface(LinkType type, ByteBuf out) {
+    private void putDescription(Entry entry, ByteBuffer out) {
         int start = openBlock(PcapngLayout.INTERFACE, out);
-        out.writeShortLE(type.code()).writeShortLE(0).writeIntLE(snapLength);
-        writeOnlyOption(PcapngLayout.INTERFACE_TIME_RESOLUTION, 1, PcapngClock.NANOSECONDS, out);
-        closeBlock(start, out);
-    }
-
-    private static void writeTime(long nanos, ByteBuf out) {
-        out.writeIntLE((int) (nanos >>> 32)).writeIntLE((int) nanos);
-    }
-
-    private static void writeOnlyOption(int code, int length, long value, ByteBuf out) {
-        out.writeShortLE(code).writeShortLE(length);
-        if (length == Long.BYTES) {
-            out.writeLongLE(value);
-        } else {
-            // In this byte order, the high bytes of a shorter value are its padding.
-            out.writeIntLE((int) value);
+        out.putShort((short) entry.linkType.code()).putShort((short) 0).putInt(snapLength);
+        putText(PcapngLayout.INTERFACE_NAME, entry.notes.interfaceName(), out);
+        putText(PcapngLayout.INTERFACE_DESCRIPTION, entry.notes.interfaceDescription(), out);
+        putComments(entry.notes.interfaceComments(), out);
+        if (!entry.notes.fileComments().equals(interfaces.first.notes.fileComments())) {
+            // They are from another file or section, and too late for the header.
+            putComments(entry.notes.fileComments(), out);
         }
-        out.writeIntLE(PcapngLayout.END_OF_OPTIONS);
+        // In this byte order, the high bytes of the value are its padding.
+        openOption(PcapngLayout.INTERFACE_TIME_RESOLUTION, 1, out).putInt(PcapngClock.NANOSECONDS);
+        closeBlock(start, true, out);
     }
 
-    private static int openBlock(int type, ByteBuf out) {
-        int start = out.writerIndex();
-        out.writeIntLE(type).writeIntLE(0);
+    private void putStatistics(Entry entry, long dropped, ByteBuffer out) {
+        int start = openBlock(PcapngLayout.STATISTICS, out);
+        putTime(latestNanos, out.putInt(entry.number));
+        // Of the format's several drop counts, this is the one that Wireshark shows.
+        openOption(PcapngLayout.STATISTICS_INTERFACE_DROPS, Long.BYTES, out).putLong(dropped);
+        closeBlock(start, true, out);
+    }
+
+    private static void putComments(List<String> comments, ByteBuffer out) {
+        for (int i = 0; i < comments.size(); i++) {
+            putText(PcapngLayout.COMMENT, comments.get(i), out);
+        }
+    }
+
+    /** Text that is too long for an option is cut between two characters. */
+    private static void putText(int code, @Nullable String text, ByteBuffer out) {
+        if (text == null) {
+            return;
+        }
+        byte[] bytes = text.getBytes(UTF_8);
+        int length = Math.min(bytes.length, MAX_OPTION_LENGTH);
+        while (length < bytes.length && (bytes[length] & 0xc0) == 0x80) {
+            length--;
+        }
+        pad(length, openOption(code, length, out).put(bytes, 0, length));
+    }
+
+    private static void putTime(long nanos, ByteBuffer out) {
+        out.putLong(Long.rotateLeft(nanos, Integer.SIZE));
+    }
+
+    private static void pad(int length, ByteBuffer out) {
+        for (int i = PcapngLayout.padding(length); i > 0; i--) {
+            out.put((byte) 0);
+        }
+    }
+
+    private static ByteBuffer openOption(int code, int length, ByteBuffer out) {
+        return out.putInt(code | (length << Short.SIZE));
+    }
+
+    private static int openBlock(int type, ByteBuffer out) {
+        int start = out.position();
+        out.putInt(type).putInt(0);
         return start;
     }
 
-    private static void closeBlock(int start, ByteBuf out) {
-        int length = out.writerIndex() + Integer.BYTES - start;
-        out.writeIntLE(length).setIntLE(start + Integer.BYTES, length);
+    private static void closeBlock(int start, boolean hasOptions, ByteBuffer out) {
+        if (hasOptions) {
+            out.putInt(PcapngLayout.END_OF_OPTIONS);
+        }
+        int length = out.position() + Integer.BYTES - start;
+        out.putInt(length).putInt(start + Integer.BYTES, length);
     }
 }

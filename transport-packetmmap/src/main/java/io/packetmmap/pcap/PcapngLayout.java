@@ -29,8 +29,12 @@ final class PcapngLayout {
     static final int MAX_INTERFACES = 65_536;
 
     static final int END_OF_OPTIONS = 0;
+    static final int COMMENT = 1;
     static final int PACKET_FLAGS = 2;
+    static final int INTERFACE_NAME = 2;
+    static final int INTERFACE_DESCRIPTION = 3;
     static final int INTERFACE_TIME_RESOLUTION = 9;
+    static final int INTERFACE_FCS_LENGTH = 13;
     static final int INTERFACE_TIME_OFFSET = 14;
     static final int STATISTICS_INTERFACE_DROPS = 5;
     static final int STATISTICS_OS_DROPS = 7;
@@ -43,6 +47,7 @@ final class PcapngLayout {
     private static final int MULTICAST = 2 << 2;
     private static final int BROADCAST = 3 << 2;
     private static final int PROMISCUOUS = 4 << 2;
+    private static final int FCS_SHIFT = 5;
 
     private PcapngLayout() {}
 
@@ -50,7 +55,19 @@ final class PcapngLayout {
         return -length & 3;
     }
 
-    static int flags(PacketType type) {
+    static boolean isByteOrderMagic(int value) {
+        return value == BYTE_ORDER_MAGIC || value == Integer.reverseBytes(BYTE_ORDER_MAGIC);
+    }
+
+    static int fcsLength(int flags) {
+        return (flags >>> FCS_SHIFT) & 0xf;
+    }
+
+    static int flags(PacketType type, int fcsLength) {
+        return flags(type) | (fcsLength << FCS_SHIFT);
+    }
+
+    private static int flags(PacketType type) {
         return switch (type) {
             case HOST -> INBOUND | UNICAST;
             case MULTICAST -> INBOUND | MULTICAST;

@@ -1,64 +1,194 @@
 package io.packetmmap.pcap;
 
 import io.netty.buffer.ByteBuf;
-import io.netty.buffer.Unpooled;
+import io.packetmmap.link.CaptureNotes;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.PacketType;
-import java.time.Instant;
-import java.util.function.Function;
+import io.packetmmap.pcap.ChunkPool.Chunk;
+import io.packetmmap.pcap.ChunkPool.FileEnd;
+import java.util.ArrayDeque;
+import java.util.Objects;
+import java.util.Queue;
+import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Two bounded buffers between an event loop, which encodes frames into one, and a thread, which writes out the other.
- * The lock is never held during I/O.
+ * The chunks between an event loop, which encodes frames into them, and a thread, which writes them out. Where a file
+ * ends is decided here, between two frames, so the disk's work at a switch delays nothing. The lock is never held during
+ * I/O.
  */
 final class RecordQueue {
-    private final Function<LinkType, CaptureEncoder> encoders;
-    /** Null until the link type is known. */
-    private @Nullable CaptureEncoder encoder;
+    static final long NO_LIMIT = Long.MAX_VALUE;
 
-    private ByteBuf filling;
-    private ByteBuf draining;
-    private long fillingFrames;
-    private long drainingFrames;
+    /** The link type is null if the first frame is to give it. */
+    record Settings(
+            CaptureFormat format, @Nullable LinkType linkType, int snapLength, long fileBytes, long fileNanos) {}
+
+    private final Settings settings;
+    private final ChunkPool pool;
+    private final FrameRecord record = new FrameRecord();
+    private final Queue<Chunk> full = new ArrayDeque<>();
+    private @Nullable Chunk filling;
+    /** Null until the first frame of a file, so that a silent link makes no empty files. */
+    private @Nullable RecordedFile file;
+
+    private @Nullable LinkType linkType;
+    private @Nullable String interfaceName;
+    private boolean hadFile;
+    /** By {@link System#nanoTime()}. */
+    private long periodStart = System.nanoTime();
+
+    private long acceptedFrames;
     private long recordedFrames;
     private long droppedFrames;
     private boolean closed;
 
-    RecordQueue(Function<LinkType, CaptureEncoder> encoders, @Nullable LinkType linkType, int capacity) {
-        this.encoders = encoders;
-        filling = Unpooled.buffer(0, capacity / 2);
-        draining = Unpooled.buffer(0, capacity / 2);
-        if (linkType != null) {
-            start(linkType);
+    RecordQueue(Settings settings, ChunkPool pool) {
+        this.settings = settings;
+        this.pool = pool;
+        linkType = settings.linkType;
+    }
+
+    /** Names the interface, and starts the file at once if its link type is known. */
+    synchronized void begin(@Nullable String name) {
+        interfaceName = name;
+        if (!hadFile && !closed && linkType != null) {
+            RecordedFile first = startFile(null, CaptureNotes.NONE);
+            Chunk chunk = room(first.waitingHeaderLength());
+            if (chunk != null) {
+                first.putHeader(chunk.bytes);
+                notifyAll();
+            }
         }
     }
 
     /** Copies a frame, or counts it as dropped. Throws {@link IllegalArgumentException} as the encoder does. */
     synchronized void offer(ByteBuf frame, boolean outgoing) {
-        CaptureEncoder current = start(frame instanceof FrameBuf metadata ? metadata.linkType() : LinkType.ETHERNET);
-        if (closed || filling.maxWritableBytes() < current.maxRecordLength(frame)) {
+        checkClock();
+        if (!outgoing && frame instanceof FrameBuf metadata) {
+            add(record.set(metadata), null);
+        } else {
+            LinkType hint = frame instanceof FrameBuf metadata ? metadata.linkType() : null;
+            add(record.setPassing(frame, outgoing ? PacketType.OUTGOING : PacketType.UNKNOWN), hint);
+        }
+        wakeIfWorthIt();
+    }
+
+    /** The same for a batch, whose cursor is rewound. The first refusal is thrown once all frames have had their turn. */
+    synchronized void offer(FrameBatch batch, boolean outgoing) {
+        checkClock();
+        long now = outgoing ? FrameRecord.wallClockNanos() : 0;
+        IllegalArgumentException refusal = null;
+        for (batch.rewind(); batch.next(); ) {
+            if (batch.isLeftOut(batch.index())) {
+                continue;
+            }
+            try {
+                add(
+                        outgoing ? record.setOutgoing(batch, now) : record.set(batch),
+                        linkType == null ? batch.linkType() : null);
+            } catch (IllegalArgumentException e) {
+                refusal = refusal == null ? e : refusal;
+            }
+        }
+        batch.rewind();
+        wakeIfWorthIt();
+        if (refusal != null) {
+            throw refusal;
+        }
+    }
+
+    private void wakeIfWorthIt() {
+        if (!full.isEmpty() || (filling != null && filling.bytes.position() >= CaptureOutput.BATCH_BYTES)) {
+            notifyAll();
+        }
+    }
+
+    /** The hint is the link type for a file that starts with a frame whose metadata is not used. */
+    private void add(FrameRecord frame, @Nullable LinkType hint) {
+        if (closed) {
             droppedFrames++;
+            return;
+        }
+        RecordedFile target = file == null ? startFile(hint == null ? frame.linkType : hint, frame.notes) : file;
+        int needed = target.roomFor(frame);
+        if (settings.fileBytes != NO_LIMIT && target.wouldExceed(settings.fileBytes, needed)) {
+            endFile();
+            target = startFile(frame.linkType, frame.notes);
+            needed = target.roomFor(frame);
+        }
+        Chunk chunk = room(needed);
+        if (chunk == null) {
+            drop(target, frame);
             notifyAll();
             return;
         }
         try {
-            if (!outgoing && frame instanceof FrameBuf metadata) {
-                current.encodeFrame(metadata, filling);
-            } else {
-                // The slice sheds the metadata of a forwarded frame, which tells of its arrival elsewhere.
-                PacketType type = outgoing ? PacketType.OUTGOING : PacketType.UNKNOWN;
-                current.encodeRecord(frame.slice(), wallClockNanos(), frame.readableBytes(), type, filling);
-            }
+            target.put(frame, chunk.bytes);
         } catch (IllegalArgumentException e) {
-            droppedFrames++;
+            drop(target, frame);
             throw e;
         }
-        fillingFrames++;
-        if (filling.readableBytes() >= CaptureOutput.BATCH_BYTES) {
+        chunk.frames++;
+        acceptedFrames++;
+    }
+
+    private void drop(RecordedFile target, FrameRecord frame) {
+        target.countDropped(frame);
+        droppedFrames++;
+    }
+
+    private @Nullable Chunk room(int length) {
+        if (filling != null && filling.bytes.remaining() >= length) {
+            return filling;
+        }
+        Chunk next = pool.take(length);
+        if (next != null) {
+            if (filling != null) {
+                full.add(filling);
+            }
+            filling = next;
+        }
+        return next;
+    }
+
+    private RecordedFile startFile(@Nullable LinkType firstType, CaptureNotes firstNotes) {
+        if (linkType == null) {
+            linkType = Objects.requireNonNullElse(firstType, LinkType.ETHERNET);
+        }
+        CaptureEncoder encoder = CaptureEncoder.of(settings.format, linkType, settings.snapLength);
+        CaptureNotes notes = encoder.headerNotes(firstType, firstNotes);
+        boolean fromChannel = notes.interfaceName() == null && interfaceName != null;
+        hadFile = true;
+        file = new RecordedFile(encoder, fromChannel ? notes.withInterfaceName(interfaceName) : notes, fromChannel);
+        return file;
+    }
+
+    private void endFile() {
+        if (file != null) {
+            filling = filling == null ? ChunkPool.withoutRoom() : filling;
+            filling.fileEnds.add(new FileEnd(file, filling.bytes.position(), filling.frames));
+            file = null;
             notifyAll();
         }
+    }
+
+    /** Ends the file if its time is up, and returns how long the period has left. */
+    private long checkClock() {
+        if (settings.fileNanos == NO_LIMIT) {
+            return NO_LIMIT;
+        }
+        long elapsed = System.nanoTime() - periodStart;
+        long intoPeriod = elapsed % settings.fileNanos;
+        if (elapsed >= settings.fileNanos) {
+            periodStart += elapsed - intoPeriod;
+            if (file != null && file.hasFrames()) {
+                endFile();
+            }
+        }
+        return settings.fileNanos - intoPeriod;
     }
 
     /** Wakes the writing thread. Called once a burst, since a wake-up costs more than copying a frame. */
@@ -68,43 +198,58 @@ final class RecordQueue {
 
     /** Takes no more frames. Those already taken are still written. */
     synchronized void close() {
-        start(LinkType.ETHERNET);
+        if (!hadFile && !closed) {
+            startFile(null, CaptureNotes.NONE);
+        }
+        endFile();
         closed = true;
         notifyAll();
     }
 
-    /** Takes no more frames, and counts those not yet written as dropped. */
-    synchronized void abort() {
+    /** Takes no more frames, counts those not yet written as dropped, and frees the memory. */
+    synchronized void dispose() {
         closed = true;
-        droppedFrames += fillingFrames + drainingFrames;
-        fillingFrames = 0;
-        drainingFrames = 0;
+        file = null;
+        droppedFrames += acceptedFrames - recordedFrames;
+        acceptedFrames = recordedFrames;
+        for (Chunk chunk = poll(); chunk != null; chunk = poll()) {
+            pool.giveBack(chunk);
+        }
+        pool.freeIdle();
     }
 
-    /**
-     * Counts the last batch as written, and waits for the next, which the caller must leave cleared. Returns null when
-     * the queue is closed and empty.
-     */
-    synchronized @Nullable ByteBuf nextBatch() throws InterruptedException {
-        recordedFrames += drainingFrames;
-        drainingFrames = 0;
-        while (!filling.isReadable()) {
+    /** Waits for a chunk, which the caller must give back. Returns null when the queue is closed and empty. */
+    synchronized @Nullable Chunk take() throws InterruptedException {
+        long left = checkClock();
+        while (full.isEmpty() && (filling == null || filling.isEmpty())) {
             if (closed) {
                 return null;
             }
-            wait();
+            if (left == NO_LIMIT) {
+                wait();
+            } else {
+                TimeUnit.NANOSECONDS.timedWait(this, left);
+            }
+            left = checkClock();
         }
-        ByteBuf batch = filling;
-        filling = draining;
-        draining = batch;
-        drainingFrames = fillingFrames;
-        fillingFrames = 0;
-        return batch;
+        return poll();
     }
 
-    /** Returns the end of the file, in which this queue's drops are added to the given ones. */
-    synchronized ByteBuf trailer(long droppedElsewhere) {
-        return start(LinkType.ETHERNET).encodeDroppedFrames(droppedElsewhere + droppedFrames, Unpooled.buffer());
+    private @Nullable Chunk poll() {
+        if (!full.isEmpty()) {
+            return full.remove();
+        }
+        Chunk last = filling;
+        filling = null;
+        return last;
+    }
+
+    synchronized void giveBack(Chunk chunk) {
+        pool.giveBack(chunk);
+    }
+
+    synchronized void countRecorded(int frames) {
+        recordedFrames += frames;
     }
 
     synchronized long recordedFrames() {
@@ -113,19 +258,5 @@ final class RecordQueue {
 
     synchronized long droppedFrames() {
         return droppedFrames;
-    }
-
-    /** Starts the file with the given link type, unless it has been started. */
-    private CaptureEncoder start(LinkType linkType) {
-        if (encoder == null) {
-            encoder = encoders.apply(linkType);
-            encoder.encodeHeader(filling);
-        }
-        return encoder;
-    }
-
-    private static long wallClockNanos() {
-        Instant now = Instant.now();
-        return now.getEpochSecond() * PcapLayout.NANOS_PER_SECOND + now.getNano();
     }
 }

@@ -44,7 +44,7 @@ class CapturePropertiesTest {
             @ForAll boolean gzip,
             @ForAll Random random)
             throws IOException {
-        LinkType linkType = new LinkType(linkTypeCode);
+        LinkType linkType = new LinkType(linkTypeCode).isRawIp() ? LinkType.RAW_IP : new LinkType(linkTypeCode);
         List<Sample> samples = samples(random, format, linkType, random.nextInt(10) == 0 ? 70_000 : 100);
 
         byte[] file = Sample.write(format, linkType, samples);

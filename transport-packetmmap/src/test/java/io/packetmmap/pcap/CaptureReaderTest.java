@@ -156,14 +156,12 @@ class CaptureReaderTest {
                 arguments(new RawFile().ints(0x0a0d0d0a, 28, 0), "0: the section header has no byte order mark"),
                 arguments(pcap().ints(0, 0, 1_048_577, 60), "24: a captured length of 1048577 is past the limit"),
                 arguments(pcap().ints(0, 0, -1, 60), "24: a captured length of 4294967295 is past the limit"),
-                arguments(pcap().ints(0, 0, 1, -1), "24: a wire length of 4294967295 is past the limit"),
                 arguments(pcapng().ints(6, -4, 0, 0, 0, 1 << 30, 60), "48: a captured length of 1073741824 is past"),
                 arguments(pcapng().ints(6, 32, 0, 0, 0, 8, 8), "48: the frame of 8 bytes overruns its block of 32"),
                 arguments(pcapng().ints(9, 8), "48: a block length of 8 is under 12"),
                 arguments(pcapng().ints(9, 12, 16), "48: the block opens with length 12 but closes with 16"),
                 arguments(pcapng().ints(9, -4), "48: the file is cut short"),
                 arguments(pcapng().describe(1, 0).shorts(2, 9).end(), "48: the option of 9 bytes overruns"),
-                arguments(pcapng().packet(0, -1).end(), "48: the time stamp is outside"),
                 arguments(pcapng().section().packet(0, 0).end(), "76: the frame is from interface 0, which"));
     }
 

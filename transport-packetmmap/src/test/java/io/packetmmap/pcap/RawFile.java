@@ -1,5 +1,7 @@
 package io.packetmmap.pcap;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.Arrays;
@@ -27,6 +29,12 @@ final class RawFile {
 
     RawFile longOption(int code, long value) {
         shorts(code, 8).bytes.putLong(value);
+        return this;
+    }
+
+    RawFile textOption(int code, String text) {
+        byte[] value = text.getBytes(UTF_8);
+        shorts(code, value.length).bytes.put(value).put(new byte[-value.length & 3]);
         return this;
     }
 

@@ -1,7 +1,10 @@
 package io.packetmmap.pcap;
 
+import static org.assertj.core.api.Assertions.assertThat;
+
 import io.netty.buffer.ByteBufUtil;
 import io.netty.buffer.Unpooled;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.PacketType;
@@ -11,6 +14,7 @@ import java.io.ByteArrayOutputStream;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.stream.IntStream;
 import java.util.zip.GZIPOutputStream;
 
 /** All that a file holds of one frame, as a value. */
@@ -41,17 +45,45 @@ record Sample(long nanos, int wireLength, int interfaceIndex, LinkType linkType,
     }
 
     static List<Sample> readInto(List<Sample> samples, byte[] file) throws IOException {
-        try (CaptureReader reader = CaptureReader.open(new ByteArrayInputStream(file))) {
+        try (CaptureReader reader = open(file)) {
             return readInto(samples, reader);
         }
     }
 
+    /** Asks the cursor, where {@link #take} asks a frame. */
+    static List<Sample> readBatchesInto(List<Sample> samples, CaptureReader reader) throws IOException {
+        for (FrameBatch batch; (batch = reader.readBatch()) != null; batch.release()) {
+            while (batch.next()) {
+                byte[] bytes = new byte[batch.length()];
+                batch.getBytes(0, bytes);
+                samples.add(new Sample(
+                        batch.timestampNanos(),
+                        batch.wireLength(),
+                        batch.interfaceIndex(),
+                        batch.linkType(),
+                        batch.packetType(),
+                        ByteBufUtil.hexDump(bytes)));
+            }
+        }
+        return samples;
+    }
+
+    static CaptureReader open(byte[] file) throws IOException {
+        return CaptureReader.open(new ByteArrayInputStream(file));
+    }
+
     static List<Sample> read(byte[] file) throws IOException {
-        return readInto(new ArrayList<>(), file);
+        List<Sample> samples = readInto(new ArrayList<>(), file);
+        try (CaptureReader reader = open(file)) {
+            assertThat(readBatchesInto(new ArrayList<>(), reader))
+                    .as("in batches")
+                    .isEqualTo(samples);
+        }
+        return samples;
     }
 
     static long droppedFrames(byte[] file) throws IOException {
-        try (CaptureReader reader = CaptureReader.open(new ByteArrayInputStream(file))) {
+        try (CaptureReader reader = open(file)) {
             readInto(new ArrayList<>(), reader);
             return reader.droppedFrames();
         }
@@ -73,6 +105,17 @@ record Sample(long nanos, int wireLength, int interfaceIndex, LinkType linkType,
             out.write(bytes);
         }
         return file.toByteArray();
+    }
+
+    static byte[] join(byte[]... parts) {
+        return ByteBufUtil.getBytes(Unpooled.wrappedBuffer(parts));
+    }
+
+    /** Returns frames of many lengths, each with its number as its time and in its bytes. */
+    static List<Sample> numbered(int count) {
+        return IntStream.range(0, count)
+                .mapToObj(n -> ethernet(n, String.format("%08x", n * 0x9e3779b1).repeat(1 + n % 40)))
+                .toList();
     }
 
     /** Returns a frame that needs no release. */

@@ -77,6 +77,14 @@ class TsharkTest {
                 .contains("Number of Dropped Packets: 4321", "Direction: Outbound", "Reception Type: Broadcast");
     }
 
+    @Test
+    void readsTheNamesAndCommentsOfOurCopy() throws Exception {
+        Path copy = save(CaptureNotesTest.copy(CaptureNotesTest.annotated(), CaptureFormat.PCAPNG));
+
+        assertThat(tshark(copy, "-T", "fields", "-e", "frame.interface_name", "-e", "frame.comment"))
+                .containsExactly("eth0\tfirst,look here", "eth1\t");
+    }
+
     @ParameterizedTest
     @EnumSource
     void readsOurFilesWithNoFrames(CaptureFormat format) throws Exception {

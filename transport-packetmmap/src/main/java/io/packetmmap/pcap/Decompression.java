@@ -1,0 +1,198 @@
+package io.packetmmap.pcap;
+
+import com.github.luben.zstd.ZstdInputStream;
+import io.packetmmap.link.Printable;
+import java.io.EOFException;
+import java.io.IOException;
+import java.io.InputStream;
+import java.nio.ByteBuffer;
+import java.util.Arrays;
+import java.util.Locale;
+import java.util.zip.ZipException;
+import net.jpountz.lz4.LZ4Factory;
+import net.jpountz.lz4.LZ4FrameInputStream;
+import net.jpountz.xxhash.XXHashFactory;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * Knows compressed files by their first bytes. Its streams throw {@link EOFException} for a file that is cut short and
+ * {@link ZipException} for one that is damaged.
+ */
+final class Decompression {
+    static final int MAGIC_LENGTH = 4;
+
+    private static final int GZIP = 0x1f8b;
+    private static final int ZSTD = 0x28b52ffd;
+    /** Parallel zstd starts with such a frame. The low bits of its first byte are free. */
+    private static final int SKIPPABLE_FRAME = 0x502a4d18;
+
+    private static final int LZ4 = 0x04224d18;
+    private static final int LZ4_INDEPENDENT_BLOCKS = 0x20;
+    private static final int LZ4_LEGACY = 0x02214c18;
+    private static final int XZ = 0xfd377a58;
+    private static final int BZIP2 = 0x425a68;
+    private static final int ZIP = 0x504b0304;
+
+    private Decompression() {}
+
+    /** Returns the uncompressed bytes of a file whose start has been read already, or null if it is not compressed. */
+    static @Nullable InputStream open(byte[] start, InputStream rest) throws IOException {
+        int magic = ByteBuffer.allocate(MAGIC_LENGTH).put(start).getInt(0);
+        if (magic >>> 16 == GZIP) {
+            return new GzipInput(new Source(start, rest));
+        }
+        if (magic == ZSTD || (magic & 0xf0ffffff) == SKIPPABLE_FRAME) {
+            return openWith(Library.ZSTD, new Source(start, rest));
+        }
+        if (magic == LZ4) {
+            byte[] flags = readUpTo(1, rest);
+            if (flags.length == 1 && (flags[0] & LZ4_INDEPENDENT_BLOCKS) == 0) {
+                throw unsupported("lz4 in linked blocks", "lz4 -d");
+            }
+            byte[] longerStart = ByteBuffer.allocate(MAGIC_LENGTH + flags.length)
+                    .put(start)
+                    .put(flags)
+                    .array();
+            return openWith(Library.LZ4, new Source(longerStart, rest));
+        }
+        if (magic == LZ4_LEGACY) {
+            throw unsupported("lz4's legacy format", "lz4 -d");
+        }
+        if (magic == XZ) {
+            throw unsupported("xz", "xz -d");
+        }
+        if (magic >>> 8 == BZIP2) {
+            throw unsupported("bzip2", "bzip2 -d");
+        }
+        if (magic == ZIP) {
+            throw unsupported("zip", "unzip");
+        }
+        return null;
+    }
+
+    /** Not {@code readNBytes(int)}, which on some JDKs seeks, and so fails on a named pipe. */
+    static byte[] readUpTo(int count, InputStream stream) throws IOException {
+        byte[] bytes = new byte[count];
+        int filled = 0;
+        for (int more; filled < count && (more = stream.read(bytes, filled, count - filled)) >= 0; ) {
+            filled += more;
+        }
+        return Arrays.copyOf(bytes, filled);
+    }
+
+    private static CaptureFileException unsupported(String compression, String cure) {
+        return new CaptureFileException(
+                "the file is compressed with " + compression + ": unpack it first, with " + cure, 0, null);
+    }
+
+    private static InputStream openWith(Library library, Source source) throws IOException {
+        try {
+            return new Decoded(library == Library.ZSTD ? Zstd.open(source) : Lz4.open(source), source);
+        } catch (LinkageError e) {
+            String name = library.name().toLowerCase(Locale.ROOT);
+            String cure = e instanceof NoClassDefFoundError
+                    ? "add " + library.artifact + " to the class path"
+                    : "mend " + library.artifact + ", which does not load";
+            throw new CaptureFileException(
+                    "the file is compressed with " + name + ": " + cure + ", or unpack it first, with " + name + " -d",
+                    0,
+                    e);
+        }
+    }
+
+    private enum Library {
+        ZSTD("com.github.luben:zstd-jni"),
+        LZ4("at.yawk.lz4:lz4-java");
+
+        final String artifact;
+
+        Library(String artifact) {
+            this.artifact = artifact;
+        }
+    }
+
+    /** Each library has a class of its own, which is linked only when a file needs it. */
+    private static final class Zstd {
+        static InputStream open(InputStream source) throws IOException {
+            return new ZstdInputStream(source);
+        }
+    }
+
+    private static final class Lz4 {
+        static InputStream open(InputStream source) throws IOException {
+            return new LZ4FrameInputStream(
+                    source,
+                    LZ4Factory.safeInstance().safeDecompressor(),
+                    XXHashFactory.safeInstance().hash32());
+        }
+    }
+
+    /** The compressed bytes. None are ever "available", so a library gives what it has decoded before it reads on. */
+    private static final class Source extends BlockInputStream {
+        private final ByteBuffer start;
+        private final InputStream rest;
+        boolean ended;
+
+        @Nullable
+        IOException failure;
+
+        Source(byte[] start, InputStream rest) {
+            this.start = ByteBuffer.wrap(start);
+            this.rest = rest;
+        }
+
+        @Override
+        public int read(byte[] into, int offset, int length) throws IOException {
+            if (start.hasRemaining()) {
+                int count = Math.min(length, start.remaining());
+                start.get(into, offset, count);
+                return count;
+            }
+            try {
+                int count = rest.read(into, offset, length);
+                ended = count < 0;
+                return count;
+            } catch (IOException e) {
+                failure = e;
+                throw e;
+            }
+        }
+
+        @Override
+        public void close() throws IOException {
+            rest.close();
+        }
+    }
+
+    /** Sorts a library's exceptions by their cause. */
+    private static final class Decoded extends BlockInputStream {
+        private final InputStream decoder;
+        private final Source source;
+
+        Decoded(InputStream decoder, Source source) {
+            this.decoder = decoder;
+            this.source = source;
+        }
+
+        @Override
+        public int read(byte[] into, int offset, int length) throws IOException {
+            try {
+                return decoder.read(into, offset, length);
+            } catch (IOException | RuntimeException e) {
+                if (source.failure != null) {
+                    throw source.failure;
+                }
+                IOException sorted = source.ended
+                        ? new EOFException()
+                        : new ZipException(Printable.escape(String.valueOf(e.getMessage())));
+                sorted.initCause(e);
+                throw sorted;
+            }
+        }
+
+        @Override
+        public void close() throws IOException {
+            decoder.close();
+        }
+    }
+}

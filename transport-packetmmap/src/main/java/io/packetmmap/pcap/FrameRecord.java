@@ -1,0 +1,105 @@
+package io.packetmmap.pcap;
+
+import io.netty.buffer.ByteBuf;
+import io.packetmmap.link.CaptureNotes;
+import io.packetmmap.link.FrameBatch;
+import io.packetmmap.link.FrameBuf;
+import io.packetmmap.link.LinkType;
+import io.packetmmap.link.PacketType;
+import java.nio.ByteBuffer;
+import java.time.Instant;
+import java.util.Objects;
+import org.jspecify.annotations.Nullable;
+
+/** A frame on its way into a file, from a buffer or from a batch's cursor. One instance serves frame after frame. */
+final class FrameRecord {
+    long nanos;
+    int length;
+    int wireLength;
+    int interfaceIndex;
+    /** Null if unknown. The frame then counts as being from the interface in the file's header. */
+    @Nullable
+    LinkType linkType;
+
+    CaptureNotes notes = CaptureNotes.NONE;
+
+    private @Nullable ByteBuf buffer;
+    private @Nullable FrameBatch batch;
+    /** Null where the frame is to be asked, which only pcapng does. */
+    private @Nullable PacketType packetType;
+
+    FrameRecord set(FrameBuf frame) {
+        setBytes(frame, null, frame.readableBytes());
+        nanos = frame.timestampNanos();
+        // The metadata does not follow changes to the bytes, such as a tag that a handler has removed.
+        wireLength = frame.isTruncated() ? Math.max(frame.wireLength(), length) : length;
+        interfaceIndex = frame.interfaceIndex();
+        linkType = frame.linkType();
+        notes = frame.notes();
+        packetType = frame.packetType();
+        return this;
+    }
+
+    FrameRecord set(FrameBatch cursor) {
+        setBytes(null, cursor, cursor.length());
+        nanos = cursor.timestampNanos();
+        wireLength = cursor.isTruncated() ? Math.max(cursor.wireLength(), length) : length;
+        interfaceIndex = cursor.interfaceIndex();
+        linkType = cursor.linkType();
+        notes = cursor.notes();
+        packetType = null;
+        return this;
+    }
+
+    /** Takes bytes that pass now. Any metadata that they have tells of their arrival elsewhere. */
+    FrameRecord setPassing(ByteBuf bytes, PacketType type) {
+        setBytes(bytes, null, bytes.readableBytes());
+        return stamp(wallClockNanos(), type);
+    }
+
+    FrameRecord setOutgoing(FrameBatch cursor, long now) {
+        setBytes(null, cursor, cursor.length());
+        return stamp(now, PacketType.OUTGOING);
+    }
+
+    private void setBytes(@Nullable ByteBuf fromBuffer, @Nullable FrameBatch fromBatch, int count) {
+        buffer = fromBuffer;
+        batch = fromBatch;
+        length = count;
+    }
+
+    private FrameRecord stamp(long now, PacketType type) {
+        nanos = now;
+        wireLength = length;
+        interfaceIndex = 0;
+        linkType = null;
+        notes = CaptureNotes.NONE;
+        packetType = type;
+        return this;
+    }
+
+    PacketType packetType() {
+        return packetType == null ? Objects.requireNonNull(batch).packetType() : packetType;
+    }
+
+    /** Appends the frame's first bytes to a buffer whose limit is its capacity. */
+    void copyTo(ByteBuffer out, int count) {
+        int end = out.position() + count;
+        try {
+            if (batch != null) {
+                batch.getBytes(0, out.limit(end));
+            } else if (buffer != null && out.hasArray()) {
+                buffer.getBytes(buffer.readerIndex(), out.array(), out.position(), count);
+            } else if (buffer != null) {
+                buffer.getBytes(buffer.readerIndex(), out.limit(end));
+            }
+        } finally {
+            out.limit(out.capacity()).position(end);
+        }
+    }
+
+    static long wallClockNanos() {
+        Instant now = Instant.now();
+        return now.getEpochSecond() * PcapLayout.NANOS_PER_SECOND + now.getNano();
+    }
+}
