@@ -1,34 +1,50 @@
 package io.packetmmap.examples;
 
-import static java.nio.charset.StandardCharsets.UTF_8;
-
-import io.packetmmap.link.FrameBuf;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.pcap.CaptureReader;
-import java.io.BufferedWriter;
-import java.io.FileDescriptor;
-import java.io.FileOutputStream;
 import java.io.IOException;
-import java.io.OutputStreamWriter;
-import java.io.Writer;
-import java.nio.file.Path;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.concurrent.Callable;
 import picocli.CommandLine.Command;
+import picocli.CommandLine.Mixin;
+import picocli.CommandLine.Option;
 import picocli.CommandLine.Parameters;
 
 @Command(name = "read", description = "Prints one line for each frame of a pcap or pcapng file.")
 final class Read implements Callable<Integer> {
-    @Parameters(paramLabel = "FILE")
-    Path file = Path.of("");
+    interface Sink {
+        void accept(FrameBatch batch) throws IOException;
+    }
+
+    @Parameters(index = "0", paramLabel = "FILE", description = "the file; - is standard input")
+    String file = "";
+
+    @Parameters(index = "1..*", paramLabel = "EXPRESSION", description = "a filter, as for tcpdump")
+    List<String> expression = new ArrayList<>();
+
+    @Option(names = "-c", paramLabel = "N", description = "stop after N frames")
+    long count = Long.MAX_VALUE;
+
+    @Mixin
+    Printer printer = new Printer();
 
     @Override
     public Integer call() throws IOException {
-        try (CaptureReader reader = CaptureReader.open(file);
-                Writer out =
-                        new BufferedWriter(new OutputStreamWriter(new FileOutputStream(FileDescriptor.out), UTF_8))) {
-            for (FrameBuf frame; !Service.isStopping() && (frame = reader.read()) != null; frame.release()) {
-                out.write(FrameText.of(frame) + "\n");
-            }
+        Selection selection = new Selection(Selection.filterOf(expression), count);
+        try (CaptureReader reader = Input.open(file)) {
+            transfer(reader, selection, printer::print);
         }
         return 0;
+    }
+
+    static void transfer(CaptureReader reader, Selection selection, Sink sink) throws IOException {
+        for (FrameBatch batch; !selection.isComplete() && (batch = Input.next(reader)) != null; ) {
+            try {
+                sink.accept(selection.apply(batch));
+            } finally {
+                batch.release();
+            }
+        }
     }
 }

@@ -13,14 +13,19 @@ import io.packetmmap.channel.LinkStateEvent;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.channel.PacketMmapIoHandler;
 import io.packetmmap.link.MacAddress;
+import java.io.Closeable;
 import java.io.IOException;
 import java.nio.channels.ClosedChannelException;
 import java.util.Objects;
+import java.util.concurrent.Callable;
+import java.util.concurrent.CancellationException;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ExecutionException;
+import java.util.concurrent.FutureTask;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.TimeoutException;
 import java.util.concurrent.atomic.AtomicReference;
+import java.util.concurrent.locks.LockSupport;
 import java.util.function.IntSupplier;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
@@ -29,15 +34,27 @@ import org.jspecify.annotations.Nullable;
 final class Service implements AutoCloseable {
     private static final CompletableFuture<@Nullable Void> STOP = new CompletableFuture<>();
 
+    private static volatile boolean signalled;
+
+    /** Ends input or output that a stop has cut off. It is no error. */
+    static final class Stopped extends IOException {
+        private static final long serialVersionUID = 1;
+    }
+
     final EventLoopGroup group = new MultiThreadIoEventLoopGroup(1, PacketMmapIoHandler.newFactory());
 
     /** Runs a command and exits with its code, also when SIGINT or SIGTERM has asked it to stop. */
     static void exitWith(IntSupplier command) {
         CompletableFuture<Integer> exitCode = new CompletableFuture<>();
         Runtime.getRuntime().addShutdownHook(new Thread(() -> {
+            long since = System.nanoTime();
+            signalled = true;
             stop();
-            Runtime.getRuntime()
-                    .halt(exitCode.completeOnTimeout(1, 15, TimeUnit.SECONDS).join());
+            for (exitCode.completeOnTimeout(1, 15, TimeUnit.SECONDS); !exitCode.isDone(); ) {
+                Output.abandonStalled(since);
+                LockSupport.parkNanos(5_000_000);
+            }
+            Runtime.getRuntime().halt(exitCode.join());
         }));
         try {
             exitCode.complete(command.getAsInt());
@@ -53,6 +70,39 @@ final class Service implements AutoCloseable {
 
     static boolean isStopping() {
         return STOP.isDone();
+    }
+
+    static boolean isSignalled() {
+        return signalled;
+    }
+
+    static void onStop(Runnable action) {
+        STOP.whenComplete((unused, failure) -> action.run());
+    }
+
+    /** Opens a named pipe, which blocks until its other end is opened too, and cannot be interrupted. */
+    static <T> T unlessStopped(Callable<T> opening) throws IOException {
+        FutureTask<T> task = new FutureTask<>(opening);
+        Thread thread = new Thread(task);
+        thread.setDaemon(true);
+        thread.start();
+        onStop(() -> task.cancel(false));
+        try {
+            return task.get();
+        } catch (CancellationException | InterruptedException e) {
+            throw new Stopped();
+        } catch (ExecutionException e) {
+            throw new IOException(Main.describe(e), e);
+        }
+    }
+
+    /** Wakes a thread that is blocked in it. */
+    static void closeQuietly(Closeable channel) {
+        try {
+            channel.close();
+        } catch (IOException e) {
+            // Nothing more is wanted of it.
+        }
     }
 
     /** Waits for a stop, and returns whether it has come. Throws the cause if a channel has failed. */
