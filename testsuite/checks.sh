@@ -64,3 +64,48 @@ build() {
   # shellcheck disable=SC2034
   classpath=$(<"$list")
 }
+
+# Usage: snippet PAGE LANGUAGE [N]. Prints a page's first, or nth, block of code in that language.
+snippet() {
+  awk -v start="\`\`\`$2" -v wanted="${3:-1}" '/^```/ {inside = $0 == start && ++seen == wanted; next} inside' "$1"
+}
+
+# Usage: tests_in MODULE PACKAGE_FOLDER. Prints the full names of the test classes there.
+tests_in() {
+  (cd "$1/target/test-classes" && find "$2" -name '*Test.class' | sort | sed 's/.class$//; s,/,.,g')
+}
+
+# Usage: test_named CLASS[#METHOD]. Prints it with its package, or fails unless the test suite has just one such class.
+test_named() {
+  local class
+  class=$(tests_in "$root/testsuite" io | grep "\.${1%%#*}$") && [[ $class != *$'\n'* ]] && echo "${class%.*}.$1"
+}
+
+# Usage: run_tests CHECKOUT CLASSPATH TEST... Shares the tests among three JVMs, each in a namespace of its own.
+run_tests() {
+  local share n shares=() tests=("${@:3}")
+  for ((n = 0; n < ${#tests[@]}; n++)); do
+    shares[n % 3]+=" ${tests[n]}"
+  done
+  for share in "${!shares[@]}"; do
+    # shellcheck disable=SC2086
+    "$root/testsuite/namespace/enter" "${JAVA_HOME:+$JAVA_HOME/bin/}java" -Xmx1g -XX:+UseSerialGC \
+      --enable-native-access=ALL-UNNAMED -Dpacketmmap.root="$1" -Dio.netty.machineId=02:00:00:00:00:01 \
+      -Dio.netty.leakDetection.level=paranoid -cp "$2" io.packetmmap.testsuite.lab.Runner ${shares[share]} \
+      >"$work/share$share.log" 2>"$work/share$share.errors" </dev/null &
+    shares[share]=$!
+  done
+  for share in "${!shares[@]}"; do
+    wait "${shares[share]}" || cat "$work/share$share.errors"
+    tally cat "$work/share$share.log"
+  done
+}
+
+# Usage: availability CLASSPATH PATTERN [JVM_FLAG...]. Matches what PacketMmap says of itself.
+availability() {
+  local answer
+  answer=$("${JAVA_HOME:+$JAVA_HOME/bin/}java" "${@:3}" -cp "$1" "$root/testsuite/consumer/Availability.java")
+  echo "$answer"
+  # shellcheck disable=SC2053
+  [[ $answer == $2 ]]
+}

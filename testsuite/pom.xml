@@ -11,6 +11,10 @@
 
   <artifactId>packetmmap-testsuite</artifactId>
 
+  <properties>
+    <test.forks>4</test.forks>
+  </properties>
+
   <dependencies>
     <dependency>
       <groupId>io.packetmmap</groupId>
@@ -99,7 +103,17 @@
   <build>
     <plugins>
       <plugin>
-        <!-- For testsuite/bench. -->
+        <artifactId>maven-surefire-plugin</artifactId>
+        <configuration>
+          <excludes>
+            <exclude>**/*$*</exclude>
+            <!-- These need an emulated machine, which testsuite/vm boots. -->
+            <exclude>**/vm/**</exclude>
+          </excludes>
+        </configuration>
+      </plugin>
+      <plugin>
+        <!-- For the scripts that run without Maven. -->
         <artifactId>maven-dependency-plugin</artifactId>
         <executions>
           <execution>

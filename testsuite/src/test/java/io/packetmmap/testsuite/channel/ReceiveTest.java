@@ -38,7 +38,7 @@ class ReceiveTest extends LabTest {
     @ParameterizedTest
     @EnumSource(RingVersion.class)
     void bytesAndOrderSurviveManyLapsOfARingWithGaps(RingVersion version) throws Exception {
-        RingGeometry geometry = RingGeometry.of(4096, 16, 1648);
+        RingGeometry geometry = RingGeometry.of(PAGE, 16, 1648);
         PacketMmapChannel channel =
                 bind(bootstrap(inbox, version).option(RX_RING_GEOMETRY, geometry), veth.receiving());
 

@@ -45,7 +45,7 @@ class SendTest extends LabTest {
     }
 
     private PacketMmapChannel smallSender(RingVersion version) throws InterruptedException {
-        return bind(bootstrap(inbox, version).option(TX_RING_GEOMETRY, RingGeometry.of(4096, 4, 1648)), veth.sending());
+        return bind(bootstrap(inbox, version).option(TX_RING_GEOMETRY, RingGeometry.of(PAGE, 4, 1648)), veth.sending());
     }
 
     @ParameterizedTest

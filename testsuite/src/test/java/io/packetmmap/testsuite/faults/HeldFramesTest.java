@@ -233,7 +233,7 @@ class HeldFramesTest extends LabTest {
         assertThat(detached.stream().mapToLong(Probe.Mapping::size).sum()).isPositive();
         assertThat(detached).hasSizeLessThanOrEqualTo(4);
         assertThat(detached.stream().mapToLong(Probe.Mapping::resident).sum())
-                .isBetween(4096L, Math.min(ringBytes, kept.size() * 8192L));
+                .isBetween((long) PAGE, Math.min(ringBytes, kept.size() * 2L * PAGE));
         assertThat(Probe.ringMappings()).as("RX, TX and the sender's").hasSize(3);
 
         releaseAll();

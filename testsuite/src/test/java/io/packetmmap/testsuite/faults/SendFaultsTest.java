@@ -129,7 +129,7 @@ class SendFaultsTest extends LabTest {
         PacketMmapChannel channel = open(
                 bootstrap(senderSide, version)
                         .option(PAD_FRAMES, true)
-                        .option(TX_RING_GEOMETRY, RingGeometry.of(4096, 2, 2048)),
+                        .option(TX_RING_GEOMETRY, RingGeometry.of(PAGE, 2, PAGE / 2)),
                 Frames.TYPE);
         Frames.send(channel, Frames.range(0, 8, 1514));
         inbox.expect(Frames.range(0, 8, 1514));

@@ -11,7 +11,7 @@ import java.util.concurrent.locks.LockSupport;
 
 /** Waits for conditions. */
 public final class Await {
-    public static final Duration PATIENCE = Duration.ofSeconds(30);
+    public static final Duration PATIENCE = Duration.ofSeconds(Long.getLong("packetmmap.patience", 30));
 
     private Await() {}
 

@@ -15,6 +15,7 @@ import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.channel.RingGeometry;
 import io.packetmmap.channel.RingVersion;
 import io.packetmmap.link.PacketAddress;
+import io.packetmmap.sys.Native;
 import java.io.IOException;
 import java.nio.file.Path;
 import java.util.ArrayDeque;
@@ -29,6 +30,9 @@ import org.junit.jupiter.api.io.TempDir;
 
 /** A test with a veth pair and an event loop of its own. All that it makes through these methods is cleaned up. */
 public abstract class LabTest {
+    /** The size of a page, of which a ring's block size is a multiple. */
+    protected static final int PAGE = Native.pageSize();
+
     private final Deque<AutoCloseable> resources = new ArrayDeque<>();
     private final List<EventLoopGroup> groups = new ArrayList<>();
 
@@ -141,8 +145,8 @@ public abstract class LabTest {
         return sender(veth.a());
     }
 
-    /** Returns a ring with 64 slots, or on V3 with 32 blocks, each of which holds three frames of 1,000 bytes. */
+    /** Returns a ring with 64 slots, or on V3 with 32 blocks. A block of 4 KiB holds three frames of 1,000 bytes. */
     protected static RingGeometry smallRing() {
-        return RingGeometry.of(4096, 32, 2048);
+        return RingGeometry.of(PAGE, 32, PAGE / 2);
     }
 }
