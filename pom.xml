@@ -27,6 +27,7 @@
     <project.build.sourceEncoding>UTF-8</project.build.sourceEncoding>
     <project.build.outputTimestamp>2026-12-20T00:00:00Z</project.build.outputTimestamp>
     <netty.version>4.2.21.Final</netty.version>
+    <test.forks>2</test.forks>
     <root.dir>${project.basedir}/..</root.dir>
     <!-- Netty returns a future from every write and close, and ignoring it is the idiom. C structs are built in heap
          buffers that come from a helper, which the array check cannot follow. -->
@@ -147,10 +148,12 @@
           <configuration>
             <!-- Starts each forked JVM in a network namespace of its own. -->
             <jvm>${root.dir}/testsuite/namespace/bin/java</jvm>
+            <!-- Most tests wait for the kernel more than they compute. -->
+            <forkCount>${test.forks}</forkCount>
             <useModulePath>false</useModulePath>
             <failIfNoSpecifiedTests>false</failIfNoSpecifiedTests>
             <!-- The JVM's own output goes to a file, where testsuite/run looks for complaints about our JNI. -->
-            <argLine>-Xmx1g --enable-native-access=ALL-UNNAMED -Xcheck:jni -XX:+UnlockDiagnosticVMOptions
+            <argLine>-Xmx1g -XX:+UseSerialGC --enable-native-access=ALL-UNNAMED -Xcheck:jni -XX:+UnlockDiagnosticVMOptions
               -XX:-DisplayVMOutput -XX:+LogVMOutput -XX:LogFile=target/jvm-%p.log</argLine>
             <environmentVariables>
               <JAVA_HOME>${java.home}</JAVA_HOME>
