@@ -1,14 +1,11 @@
 /* One function for each system call. Each returns its result, or -errno. The logic is all in Java. */
 #define _GNU_SOURCE
-#include <arpa/inet.h>
 #include <errno.h>
 #include <fcntl.h>
-#include <linux/bpf.h>
 #include <linux/filter.h>
-#include <linux/if_packet.h>
 #include <net/if.h>
+#include <poll.h>
 #include <stdint.h>
-#include <string.h>
 #include <sys/ioctl.h>
 #include <sys/mman.h>
 #include <sys/socket.h>
@@ -63,13 +60,17 @@ static jint do_ioctl(JNI_STATIC, jint fd, jint request, jlong argument) {
     return (jint) RESULT(ioctl(fd, (unsigned) request, POINTER(argument)));
 }
 
-static jint do_sendto(JNI_STATIC, jint fd, jint index, jint protocol, jlong mac) {
-    struct sockaddr_ll to = {
-        .sll_family = AF_PACKET, .sll_protocol = htons((uint16_t) protocol), .sll_ifindex = index, .sll_halen = 6};
-    for (int i = 0; i < 6; i++) {
-        to.sll_addr[i] = (unsigned char) (mac >> (40 - 8 * i));
-    }
-    return (jint) RESULT(sendto(fd, NULL, 0, MSG_DONTWAIT, (struct sockaddr *) &to, sizeof(to)));
+static jint do_getsockname(JNI_STATIC, jint fd, jbyteArray address) {
+    return WITH_BYTES(address, getsockname(fd, bytes, &length));
+}
+
+static jint do_sendto(JNI_STATIC, jint fd, jlong address, jint length) {
+    return (jint) RESULT(sendto(fd, NULL, 0, MSG_DONTWAIT, (struct sockaddr *) POINTER(address), (socklen_t) length));
+}
+
+static jint do_poll(JNI_STATIC, jint fd) {
+    struct pollfd request = {.fd = fd, .events = POLLIN};
+    return (jint) RESULT(poll(&request, 1, 0));
 }
 
 static jint do_recvmsg(JNI_STATIC, jint fd, jlong data, jint length, jlong control, jint control_length, jint flags) {
@@ -95,15 +96,8 @@ static jint do_madvise(JNI_STATIC, jlong address, jlong length, jint advice) {
     return (jint) RESULT(madvise(POINTER(address), (size_t) length, advice));
 }
 
-static long get_pinned(const char *path) {
-    union bpf_attr request;
-    memset(&request, 0, sizeof(request));
-    request.pathname = (uintptr_t) path;
-    return syscall(SYS_bpf, BPF_OBJ_GET, &request, sizeof(request));
-}
-
-static jint do_bpf_obj_get(JNI_STATIC, jbyteArray path) {
-    return WITH_BYTES(path, get_pinned(bytes));
+static jint do_bpf(JNI_STATIC, jint command, jbyteArray request) {
+    return WITH_BYTES(request, syscall(SYS_bpf, command, bytes, length));
 }
 
 /* Returns how many interfaces there are, which may be more than the array holds. */
@@ -145,13 +139,15 @@ jint register_system_calls(JNIEnv *env, jclass type) {
         {"getsockopt", "(III[B)I", do_getsockopt},
         {"setProgram", "(III[B)I", do_set_program},
         {"ioctl", "(IIJ)I", do_ioctl},
-        {"sendto", "(IIIJ)I", do_sendto},
+        {"getsockname", "(I[B)I", do_getsockname},
+        {"sendto", "(IJI)I", do_sendto},
+        {"poll", "(I)I", do_poll},
         {"recvmsg", "(IJIJII)I", do_recvmsg},
         {"mmap", "(JJII)J", do_mmap},
         {"mremap", "(JJJ)J", do_mremap},
         {"munmap", "(JJ)I", do_munmap},
         {"madvise", "(JJI)I", do_madvise},
-        {"bpfObjGet", "([B)I", do_bpf_obj_get},
+        {"bpf", "(I[B)I", do_bpf},
         {"interfaceIndexes", "([I)I", do_if_nameindex},
         {"pageSize", "()I", page_size},
         {"wrap", "(JI)Ljava/nio/ByteBuffer;", wrap},

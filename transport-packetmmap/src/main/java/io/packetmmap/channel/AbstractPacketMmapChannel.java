@@ -384,6 +384,11 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
         }
 
         @Override
+        public void addressChanged(PacketAddress address) {
+            local = address;
+        }
+
+        @Override
         public void framesDropped(long fresh, long total) {
             pipeline().fireUserEventTriggered(new DropEvent(fresh, total));
         }

@@ -27,7 +27,7 @@ public final class LinkInterface {
     }
 
     /**
-     * Returns the interface of that name.
+     * Returns the interface of that name, which may be an alternative one such as {@code ip link} shows.
      *
      * @throws SocketException if there is none; the message lists those that exist
      */

@@ -22,6 +22,11 @@ public final class RingGeometry {
     /** Holds the largest frame that offloading makes. */
     private static final int V3_BLOCK = 128 << 10;
 
+    /** The kernel numbers the blocks of a V3 RX ring in 16 bits. With more it stops at that one, and counts no drops. */
+    private static final int MAX_V3_BLOCKS = 1 << 16;
+
+    private static final int MAX_BLOCK_SIZE = 1 << 30;
+
     private final int blockSize;
     private final int blockCount;
     private final int frameSize;
@@ -57,7 +62,11 @@ public final class RingGeometry {
         while (blockSize > smallest && bytes / blockSize < (packed ? 8 : 4)) {
             blockSize /= 2;
         }
-        return of(blockSize, (int) Math.min(Integer.MAX_VALUE, bytes / blockSize), frameSize, pageSize, null);
+        int mostBlocks = packed ? MAX_V3_BLOCKS : Integer.MAX_VALUE;
+        while (packed && bytes / blockSize > mostBlocks && blockSize < MAX_BLOCK_SIZE) {
+            blockSize *= 2;
+        }
+        return of(blockSize, (int) Math.min(mostBlocks, bytes / blockSize), frameSize, pageSize, null);
     }
 
     /** Returns the ring of these sizes. A frame size that does not divide the block leaves a gap at the block's end. */
@@ -96,6 +105,13 @@ public final class RingGeometry {
     RingShape shapeFor(RingVersion version) {
         requireMultiple(version + " frame size", frameSize, Linux.TPACKET_ALIGNMENT, minFrameSize(version));
         return new RingShape(blockSize, blockCount, frameSize);
+    }
+
+    /** Checks the rule that holds for an RX ring alone. */
+    void checkForReceiving(RingVersion version) {
+        require(
+                version != RingVersion.V3 || blockCount <= MAX_V3_BLOCKS,
+                blockCount + " blocks are too many for V3. The most is " + MAX_V3_BLOCKS + ": use larger blocks");
     }
 
     /** More than the kernel asks: in a smaller slot it would place the frame past the slot's end. */

@@ -146,6 +146,9 @@ final class SocketPlanner {
             RingGeometry geometry = given != null || bytes == 0 ? given : RingGeometry.derive(version, mtu, bytes);
             if (geometry != null) {
                 geometry.shapeFor(version);
+                if (ring.equals("RX")) {
+                    geometry.checkForReceiving(version);
+                }
             }
             return geometry;
         } catch (IllegalArgumentException e) {

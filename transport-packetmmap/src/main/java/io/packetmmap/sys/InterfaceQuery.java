@@ -3,6 +3,7 @@ package io.packetmmap.sys;
 import io.netty.channel.unix.FileDescriptor;
 import io.packetmmap.link.MacAddress;
 import java.io.IOException;
+import java.lang.ref.Reference;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.nio.charset.StandardCharsets;
@@ -82,6 +83,16 @@ public final class InterfaceQuery {
         // A port that waits for 802.1X is not running, and must send all the same.
         request.putLong(VALUE, address + IFREQ_SIZE).putInt(IFREQ_SIZE, Linux.ETHTOOL_GLINK);
         return Native.ioctl(fd, Linux.SIOCETHTOOL, address) == 0 && request.getInt(IFREQ_SIZE + 4) != 0;
+    }
+
+    /** Runs the command at the start of a direct buffer, and returns whether the device knows it. */
+    boolean ethtool(ByteBuffer command) {
+        try {
+            request.putLong(VALUE, Native.address(command));
+            return Native.ioctl(fd, Linux.SIOCETHTOOL, address) == 0;
+        } finally {
+            Reference.reachabilityFence(command);
+        }
     }
 
     public int hardwareType() {

@@ -9,6 +9,7 @@ import java.io.IOException;
 import java.net.SocketException;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Objects;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
@@ -53,13 +54,32 @@ public record LinkInfo(String name, int index, @Nullable MacAddress mac, int mtu
     public static LinkInfo byName(FileDescriptor socket, String name) throws IOException {
         InterfaceQuery query = new InterfaceQuery(socket);
         int index = query.select(name);
-        LinkInfo found = index < 0 ? null : find(query, index);
+        LinkInfo found = index < 0 ? byLongName(query, name) : find(query, index);
         if (found == null) {
             String names =
                     all().stream().map(each -> Printable.escape(each.name)).collect(Collectors.joining(", "));
             throw new SocketException("no such interface: \"" + Printable.escape(name) + "\". There are: " + names);
         }
         return found;
+    }
+
+    /** An alternative name may be too long for an {@code ioctl}, or have a colon. */
+    private static @Nullable LinkInfo byLongName(InterfaceQuery query, String name) throws IOException {
+        int index = LinkRequest.indexOf(name);
+        LinkInfo found = index < 0 ? null : find(query, index);
+        // The index is from this thread's network namespace, and the socket may be in another.
+        return found != null && found.isInThisNamespace() ? found : null;
+    }
+
+    /** Returns whether this thread's network namespace has this interface, as far as its name and address tell. */
+    public boolean isInThisNamespace() throws IOException {
+        FileDescriptor socket = InterfaceQuery.openSocket();
+        try {
+            LinkInfo here = find(new InterfaceQuery(socket), index);
+            return here != null && here.name.equals(name) && Objects.equals(here.mac, mac);
+        } finally {
+            socket.close();
+        }
     }
 
     public static @Nullable LinkInfo find(InterfaceQuery query, int index) {

@@ -3,6 +3,8 @@ package io.packetmmap.sys;
 /** Constants of the kernel's headers, by their C names. They are the same on x86-64 and aarch64. */
 public final class Linux {
     public static final int EPERM = 1;
+    public static final int ENOENT = 2;
+    public static final int EBADF = 9;
     public static final int EAGAIN = 11;
     public static final int ENOMEM = 12;
     public static final int EACCES = 13;
@@ -10,10 +12,14 @@ public final class Linux {
     public static final int ENODEV = 19;
     public static final int ENXIO = 6;
     public static final int EINVAL = 22;
+    public static final int ENFILE = 23;
+    public static final int EMFILE = 24;
     public static final int ENOSPC = 28;
     public static final int ENOPROTOOPT = 92;
+    public static final int EAFNOSUPPORT = 97;
     public static final int ENETDOWN = 100;
     public static final int ENOBUFS = 105;
+    public static final int EALREADY = 114;
 
     public static final int AF_UNIX = 1;
     public static final int AF_NETLINK = 16;
@@ -122,6 +128,10 @@ public final class Linux {
     public static final int IFF_LOWER_UP = 0x10000;
     public static final int SIOCETHTOOL = 0x8946;
     public static final int ETHTOOL_GLINK = 0xa;
+    public static final int ETHTOOL_GSTRINGS = 0x1b;
+    public static final int ETHTOOL_GFEATURES = 0x3a;
+    public static final int ETH_SS_FEATURES = 4;
+    public static final int ETH_GSTRING_LEN = 32;
 
     public static final int ARPHRD_ETHER = 1;
     public static final int ARPHRD_RAWIP = 519;
@@ -133,6 +143,10 @@ public final class Linux {
     public static final int RTMGRP_LINK = 1;
     public static final int RTM_NEWLINK = 16;
     public static final int RTM_DELLINK = 17;
+    public static final int RTM_GETLINK = 18;
+    public static final int NLM_F_REQUEST = 1;
+    public static final int IFLA_BROADCAST = 2;
+    public static final int IFLA_ALT_IFNAME = 53;
 
     public static final int BPF_LD = 0;
     public static final int BPF_LDX = 1;
@@ -153,6 +167,12 @@ public final class Linux {
     public static final int BPF_JGE = 0x30;
     public static final int BPF_A = 0x10;
     public static final int BPF_MAXINSNS = 4096;
+
+    public static final int BPF_MAP_CREATE = 0;
+    public static final int BPF_PROG_LOAD = 5;
+    public static final int BPF_OBJ_GET = 7;
+    public static final int BPF_MAP_TYPE_ARRAY = 2;
+    public static final int BPF_PROG_TYPE_SOCKET_FILTER = 1;
 
     public static final int SKF_LL_OFF = -0x200000;
     public static final int SKF_AD_OFF = -0x1000;

@@ -26,19 +26,32 @@ public final class Native {
 
     public static long check(String call, long result) throws IOException {
         if (result < 0) {
-            throw Errors.newIOException(call, (int) result);
+            throw failure(call, (int) result);
         }
         return result;
     }
 
+    /** Returns the exception for a call's {@code -errno}. It names the cause and the cure, where they are known. */
+    public static IOException failure(String call, int result) {
+        IOException bare = Errors.newIOException(call, result);
+        String advice = Refusals.adviceOn(call, -result);
+        return advice == null ? bare : new IOException(advice + " (" + bare.getMessage() + ")", bare);
+    }
+
     /** Returns the positive error number behind an exception of {@link #check}, or 0. */
     public static int errno(IOException failure) {
-        return failure instanceof Errors.NativeIoException error ? -error.expectedErr() : 0;
+        Throwable bare = failure.getCause() == null ? failure : failure.getCause();
+        return bare instanceof Errors.NativeIoException error ? -error.expectedErr() : 0;
     }
 
     /** Returns a zeroed C struct on the heap. */
     public static ByteBuffer struct(int size) {
         return ByteBuffer.allocate(size).order(ByteOrder.nativeOrder());
+    }
+
+    /** Returns one that has an {@link #address}. */
+    static ByteBuffer directStruct(int size) {
+        return ByteBuffer.allocateDirect(size).order(ByteOrder.nativeOrder());
     }
 
     static byte[] cString(String text) {
@@ -61,7 +74,12 @@ public final class Native {
 
     static native int ioctl(int fd, int request, long argument);
 
-    static native int sendto(int fd, int interfaceIndex, int protocol, long mac);
+    static native int getsockname(int fd, byte[] address);
+
+    /** Sends no bytes of its own, which makes a packet socket send its TX ring. */
+    static native int sendto(int fd, long address, int addressLength);
+
+    static native int poll(int fd);
 
     static native int recvmsg(int fd, long data, int length, long control, int controlLength, int flags);
 
@@ -74,7 +92,7 @@ public final class Native {
 
     public static native int madvise(long address, long length, int advice);
 
-    static native int bpfObjGet(byte[] path);
+    static native int bpf(int command, byte[] request);
 
     static native int interfaceIndexes(int[] indexes);
 

@@ -4,11 +4,20 @@ import io.netty.channel.unix.FileDescriptor;
 import io.packetmmap.link.MacAddress;
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import java.nio.ByteOrder;
 import org.jspecify.annotations.Nullable;
 
 /** An {@code AF_PACKET} socket. The caller keeps calls from racing with {@link #close()}. */
 public final class PacketSocket extends FileDescriptor {
+    // A sockaddr_ll. The kernel reads as many bytes of the hardware address as the link's have, which is up to 32.
+    private static final int PROTOCOL = 2;
+    private static final int INDEX = 4;
+    private static final int HARDWARE_ADDRESS = 12;
+    private static final int ADDRESS_SIZE = HARDWARE_ADDRESS + 32;
+
+    private final ByteBuffer destination = Native.directStruct(ADDRESS_SIZE);
+    private final long destinationAddress = Native.address(destination);
+    private byte[] wholeLink = {};
+
     private PacketSocket(int fd) {
         super(fd);
     }
@@ -16,17 +25,7 @@ public final class PacketSocket extends FileDescriptor {
     /** Opens a socket with no protocol, which captures nothing until it is bound. */
     public static PacketSocket open(boolean cooked) throws IOException {
         int fd = Native.socket(Linux.AF_PACKET, cooked ? Linux.SOCK_DGRAM : Linux.SOCK_RAW, 0);
-        try {
-            return new PacketSocket(Native.check("socket(AF_PACKET)", fd));
-        } catch (IOException e) {
-            if (fd != -Linux.EPERM && fd != -Linux.EACCES) {
-                throw e;
-            }
-            throw new IOException(
-                    "a packet socket needs the capability CAP_NET_RAW. Run as root, or grant it: "
-                            + "AmbientCapabilities=CAP_NET_RAW in systemd, --cap-add NET_RAW in Docker",
-                    e);
-        }
+        return new PacketSocket(Native.check("socket(AF_PACKET)", fd));
     }
 
     /** Takes over a descriptor. It stays the caller's if it is not a packet socket. */
@@ -106,18 +105,48 @@ public final class PacketSocket extends FileDescriptor {
     }
 
     public void bind(int interfaceIndex, int protocol) throws IOException {
-        ByteBuffer address =
-                Native.struct(20).putShort(0, (short) Linux.AF_PACKET).putInt(4, interfaceIndex);
-        address.order(ByteOrder.BIG_ENDIAN).putShort(2, (short) protocol);
-        Native.check("bind", Native.bind(intValue(), address.array()));
+        Native.check(
+                "bind",
+                Native.bind(
+                        intValue(),
+                        fill(Native.struct(ADDRESS_SIZE), interfaceIndex, protocol)
+                                .array()));
+    }
+
+    private static ByteBuffer fill(ByteBuffer address, int interfaceIndex, int protocol) {
+        return address.putShort(0, (short) Linux.AF_PACKET)
+                .putShort(PROTOCOL, Short.reverseBytes((short) protocol))
+                .putInt(INDEX, interfaceIndex);
+    }
+
+    /** Returns the interface that the socket is bound to, or -1 for good once that has left the network namespace. */
+    public int boundIndex() throws IOException {
+        ByteBuffer address = Native.struct(ADDRESS_SIZE);
+        Native.check("getsockname", Native.getsockname(intValue(), address.array()));
+        return address.getInt(INDEX);
+    }
+
+    /** Has a cooked socket send to the link's broadcast address, or to a tunnel's far end, when it is given no MAC. */
+    public void sendToWholeLink(int interfaceIndex) throws IOException {
+        byte[] address = LinkRequest.broadcastAddress(interfaceIndex);
+        wholeLink = address == null ? wholeLink : address;
     }
 
     /**
      * Sends what is staged in the TX ring, and returns the bytes taken or {@code -errno}. With protocol 0 the kernel
-     * reads each frame's own. The MAC address counts in cooked mode only.
+     * reads each frame's own. The MAC address counts in cooked mode only. For one thread at a time.
      */
     public int send(int interfaceIndex, int protocol, long mac) {
-        return Native.sendto(intValue(), interfaceIndex, protocol, mac);
+        fill(destination, interfaceIndex, protocol).putLong(HARDWARE_ADDRESS, Long.reverseBytes(mac << 16));
+        if (mac == 0 && wholeLink.length > 0) {
+            destination.put(HARDWARE_ADDRESS, wholeLink);
+        }
+        return Native.sendto(intValue(), destinationAddress, ADDRESS_SIZE);
+    }
+
+    /** Has the kernel look at the RX ring. Until it does, rollover passes over a socket whose ring was once full. */
+    public void announceRoom() throws IOException {
+        Native.check("poll", Native.poll(intValue()));
     }
 
     /** Takes the next frame that was too large for its slot, and returns the bytes stored or {@code -errno}. */

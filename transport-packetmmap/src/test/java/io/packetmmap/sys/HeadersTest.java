@@ -22,6 +22,7 @@ class HeadersTest {
                     "sys/mman.h",
                     "sys/socket.h",
                     "linux/ethtool.h",
+                    "linux/bpf.h",
                     "linux/filter.h",
                     "linux/if.h",
                     "linux/if_arp.h",

@@ -1,6 +1,7 @@
 package io.packetmmap.internal.io;
 
 import io.packetmmap.link.FrameBuf;
+import io.packetmmap.link.PacketAddress;
 import io.packetmmap.link.TimestampSource;
 
 /** All that the machinery tells its channel, or asks of it. Called on the event loop. */
@@ -17,6 +18,9 @@ public interface ChannelEvents {
     void writesMayResume();
 
     void linkChanged(boolean up);
+
+    /** The interface has another MAC address, and with it the channel. */
+    void addressChanged(PacketAddress local);
 
     void framesDropped(long fresh, long total);
 

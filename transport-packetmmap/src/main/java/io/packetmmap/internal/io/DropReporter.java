@@ -17,7 +17,6 @@ final class DropReporter {
     private final RxRing ring;
     private @Nullable Future<?> check;
     private long lastCheck = System.nanoTime() - INTERVAL_NANOS;
-    private long lastSeenEmptyAt;
     private long reported;
 
     DropReporter(Channel channel, ChannelEvents events, RingSocket socket, RxRing ring) {
@@ -27,17 +26,17 @@ final class DropReporter {
         this.ring = ring;
     }
 
-    void afterTurn() {
-        // The kernel flags the frames after a drop, but none may follow; a long run shows that the ring was full.
-        boolean suspect = ring.takeLosingFlag()
-                || ring.position() - lastSeenEmptyAt >= ring.slots() / 2
-                || socket.knownDrops() != reported;
-        if (suspect && check == null) {
+    void afterTurn(boolean ringMayHaveBeenFull) {
+        // The kernel flags the frames after a drop, but none may follow.
+        if (ring.takeLosingFlag() || ringMayHaveBeenFull || socket.knownDrops() != reported) {
+            checkSoon();
+        }
+    }
+
+    void checkSoon() {
+        if (check == null) {
             long delay = lastCheck + INTERVAL_NANOS - System.nanoTime();
             check = channel.eventLoop().schedule(this::check, delay, TimeUnit.NANOSECONDS);
-        }
-        if (!ring.hasFrames()) {
-            lastSeenEmptyAt = ring.position();
         }
     }
 

@@ -3,6 +3,7 @@ package io.packetmmap.internal.io;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelOutboundBuffer;
 import io.packetmmap.internal.socket.RingSocket;
+import io.packetmmap.link.MacAddress;
 import io.packetmmap.sys.RouteSocket;
 import java.io.IOException;
 import java.util.concurrent.CompletableFuture;
@@ -104,6 +105,13 @@ public final class IoDriver {
             events.linkChanged(up);
             if (up && writing != null) {
                 writing.resume();
+            }
+        }
+
+        @Override
+        public void macChanged(MacAddress mac) {
+            if (socket.plan.address().mac() == null) {
+                events.addressChanged(socket.plan.address().withMac(mac));
             }
         }
 

@@ -26,11 +26,14 @@ final class LinkWatcher {
     interface Listener {
         void linkChanged(boolean up);
 
+        void macChanged(MacAddress mac);
+
         void linkGone(IOException cause);
     }
 
     private final Channel channel;
     private final Listener listener;
+    private final RingSocket socket;
     private final boolean adopted;
     private final InterfaceQuery query;
     private final int index;
@@ -48,6 +51,7 @@ final class LinkWatcher {
     LinkWatcher(Channel channel, RingSocket socket, Listener listener) {
         this.channel = channel;
         this.listener = listener;
+        this.socket = socket;
         adopted = socket.plan.adopted();
         link = socket.plan.link();
         index = link.index();
@@ -130,9 +134,20 @@ final class LinkWatcher {
             return;
         }
         LinkInfo found = LinkInfo.find(query, index);
-        if (found == null) {
-            gone();
+        try {
+            // An interface that has been away has its old index, but the socket is no longer bound to it.
+            if (found == null || socket.receiver.boundIndex() != index) {
+                gone();
+                return;
+            }
+            socket.follow(found);
+        } catch (IOException e) {
+            listener.linkGone(e);
             return;
+        }
+        MacAddress mac = found.mac();
+        if (mac != null && !mac.equals(link.mac())) {
+            listener.macChanged(mac);
         }
         link = found;
         askedAt -= FRESH_NANOS;

@@ -4,6 +4,7 @@ import io.netty.channel.Channel;
 import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.internal.loop.Readiness;
 import io.packetmmap.internal.loop.YieldingTask;
+import io.packetmmap.internal.socket.FanoutGroups;
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.ring.RxRing;
 import java.io.IOException;
@@ -26,6 +27,11 @@ final class ReadDriver implements Readiness.RingListener {
     private final DropReporter drops;
     private final YieldingTask nextTurn;
 
+    /** Whether the channel is in a fanout group that passes over a full ring. */
+    private final boolean rollsOver;
+
+    private long lastSeenEmptyAt;
+
     /** Null while the channel is on no loop. */
     private @Nullable Readiness readiness;
 
@@ -45,6 +51,8 @@ final class ReadDriver implements Readiness.RingListener {
         reader = new FrameReader(channel.config(), events, socket, ring);
         drops = new DropReporter(channel, events, socket, ring);
         nextTurn = new YieldingTask(channel, this::readRing);
+        FanoutGroups fanout = socket.plan.receiving().fanout();
+        rollsOver = fanout != null && fanout.rollsOver();
     }
 
     void start() {
@@ -88,13 +96,25 @@ final class ReadDriver implements Readiness.RingListener {
         try {
             int frames = reader.readTurn();
             if (readiness != null) {
-                drops.afterTurn();
+                afterTurn();
                 arrangeNextTurn();
             }
             return frames;
         } catch (IOException | RuntimeException | OutOfMemoryError e) {
             events.failed(e);
             return 0;
+        }
+    }
+
+    private void afterTurn() throws IOException {
+        // The ring counts as full for rollover at three quarters, of which one may be frames that were held.
+        boolean mayHaveBeenFull = ring.position() - lastSeenEmptyAt >= ring.slots() / 2;
+        drops.afterTurn(mayHaveBeenFull);
+        if (!ring.hasFrames()) {
+            lastSeenEmptyAt = ring.position();
+            if (rollsOver && mayHaveBeenFull) {
+                socket.receiver.announceRoom();
+            }
         }
     }
 

@@ -1,5 +1,6 @@
 package io.packetmmap.internal.socket;
 
+import io.netty.channel.unix.FileDescriptor;
 import io.packetmmap.filter.bpf.Filter;
 import io.packetmmap.filter.bpf.Instruction;
 import io.packetmmap.filter.bpf.Program;
@@ -17,10 +18,14 @@ import org.jspecify.annotations.Nullable;
 public final class FanoutGroups {
     public static final int UNIQUE_ID = -1;
 
+    /** The kernel sets eight bytes aside for each. */
+    private static final int MAX_MEMBERS = 4096;
+
     public record Settings(
             int mode, int flags, int id, @Nullable Filter program) {}
 
-    private record Member(PacketAddress address, int id) {}
+    /** The mode is that of the kernel's group, which may stand in for the one that was asked for. */
+    private record Member(PacketAddress address, int id, int mode) {}
 
     private final Settings settings;
     private final List<Member> members = new ArrayList<>();
@@ -31,47 +36,112 @@ public final class FanoutGroups {
 
     /** Returns whether the kernel keeps outgoing frames from the group, given whether its members would drop them. */
     public boolean ignoresOutgoing(boolean membersDropThem) {
+        // Other processes that join by id would have to know of the flag.
         return (settings.flags() & Linux.PACKET_FANOUT_FLAG_IGNORE_OUTGOING) != 0
                 || (membersDropThem && settings.id() == UNIQUE_ID && KernelVersion.isAtLeast(6, 2));
     }
 
+    /** Returns whether the kernel passes over a member whose ring is nearly full. */
+    public boolean rollsOver() {
+        return settings.mode() == Linux.PACKET_FANOUT_ROLLOVER
+                || (settings.flags() & Linux.PACKET_FANOUT_FLAG_ROLLOVER) != 0;
+    }
+
     /** Returns what to run before the socket closes. */
     synchronized Runnable join(PacketSocket socket, SocketPlan plan) throws IOException {
-        int flags = settings.flags();
-        if ((flags & Linux.PACKET_FANOUT_FLAG_IGNORE_OUTGOING) != 0) {
+        checkKernel();
+        Member other = members.stream()
+                .filter(each -> each.address.equals(plan.address()))
+                .findAny()
+                .orElse(null);
+        int mode = other != null ? other.mode : settings.mode();
+        if (other == null && wouldWasteTurns(plan)) {
+            mode = foundRoundRobin(socket, plan);
+        } else {
+            enter(socket, plan, other != null ? other.id : settings.id(), mode);
+            attachProgram(socket);
+        }
+        int id = socket.getInt("PACKET_FANOUT", Linux.SOL_PACKET, Linux.PACKET_FANOUT) & 0xffff;
+        Member member = new Member(plan.address(), id, mode);
+        members.add(member);
+        return () -> leave(member);
+    }
+
+    private void checkKernel() throws IOException {
+        if ((settings.flags() & Linux.PACKET_FANOUT_FLAG_IGNORE_OUTGOING) != 0) {
             KernelVersion.require("Fanout.withIgnoreOutgoing()", 6, 2);
         }
         if (settings.program() != null) {
             KernelVersion.require("Fanout.program()", 4, 3);
         }
-        int id = settings.id();
-        if (id == UNIQUE_ID) {
+        if (settings.id() == UNIQUE_ID) {
             KernelVersion.require("FANOUT without Fanout.withId()", 4, 12);
-            id = members.stream()
-                    .filter(each -> each.address.equals(plan.address()))
-                    .mapToInt(Member::id)
-                    .findAny()
-                    .orElse(UNIQUE_ID);
-            // Frames that every member's filter drops would still take turns from a round robin.
-            flags |= plan.ignoresOutgoing() ? Linux.PACKET_FANOUT_FLAG_IGNORE_OUTGOING : 0;
-            flags |= id == UNIQUE_ID ? Linux.PACKET_FANOUT_FLAG_UNIQUEID : 0;
+        }
+    }
+
+    /** Returns whether a round robin of our own would see frames of a direction that its members drop. */
+    private boolean wouldWasteTurns(SocketPlan plan) {
+        boolean seesUnwanted = !plan.receiving().incoming() || (plan.ignoresOutgoing() && !ignoresOutgoing(true));
+        return settings.mode() == Linux.PACKET_FANOUT_LB
+                && settings.id() == UNIQUE_ID
+                && plan.receiving().keepsTags()
+                && seesUnwanted;
+    }
+
+    /** Returns the mode. Without the right to load eBPF it is chance, which starves nobody either. */
+    private int foundRoundRobin(PacketSocket socket, SocketPlan plan) throws IOException {
+        FileDescriptor program = TurnTaker.load(!plan.receiving().incoming());
+        if (program == null) {
+            enter(socket, plan, UNIQUE_ID, Linux.PACKET_FANOUT_RND);
+            return Linux.PACKET_FANOUT_RND;
         }
         try {
-            socket.setInt(
-                    "PACKET_FANOUT",
-                    Linux.SOL_PACKET,
-                    Linux.PACKET_FANOUT,
-                    ((settings.mode() | flags) << 16) | Math.max(0, id));
+            enter(socket, plan, UNIQUE_ID, Linux.PACKET_FANOUT_EBPF);
+            socket.setInt("PACKET_FANOUT_DATA", Linux.SOL_PACKET, Linux.PACKET_FANOUT_DATA, program.intValue());
+            return Linux.PACKET_FANOUT_EBPF;
+        } finally {
+            program.close();
+        }
+    }
+
+    private void enter(PacketSocket socket, SocketPlan plan, int id, int mode) throws IOException {
+        int flags = settings.flags()
+                | (ignoresOutgoing(plan.ignoresOutgoing()) ? Linux.PACKET_FANOUT_FLAG_IGNORE_OUTGOING : 0)
+                | (id == UNIQUE_ID ? Linux.PACKET_FANOUT_FLAG_UNIQUEID : 0);
+        try {
+            enterLargeGroup(socket, Math.max(0, id), mode | flags);
+        } catch (IOException e) {
+            String cannot = "cannot join " + (id == UNIQUE_ID ? "a new fanout group" : "fanout group " + id) + " on "
+                    + plan.address() + ": ";
+            throw switch (Native.errno(e)) {
+                case Linux.EINVAL ->
+                    new IOException(
+                            cannot + "its members must agree in interface, mode, flags and DIRECTION, and most kernels "
+                                    + "need the link to be up",
+                            e);
+                case Linux.ENOSPC ->
+                    new IOException(
+                            cannot + "it is full. A group has room for " + MAX_MEMBERS + " members, or for 256 before "
+                                    + "Linux 5.11 and if another program has made it. Use fewer channels or event loops",
+                            e);
+                default -> e;
+            };
+        }
+    }
+
+    private static void enterLargeGroup(PacketSocket socket, int id, int modeAndFlags) throws IOException {
+        try {
+            socket.joinFanout(id, modeAndFlags, KernelVersion.isAtLeast(5, 11) ? MAX_MEMBERS : 0);
         } catch (IOException e) {
             if (Native.errno(e) != Linux.EINVAL) {
                 throw e;
             }
-            throw new IOException(
-                    "cannot join fanout group " + id + " on " + plan.address()
-                            + ": its members must agree in interface, "
-                            + "mode, flags and DIRECTION, and older kernels need the link to be up",
-                    e);
+            // The group may exist with another limit.
+            socket.joinFanout(id, modeAndFlags, 0);
         }
+    }
+
+    private void attachProgram(PacketSocket socket) throws IOException {
         if (settings.program() instanceof Program classic) {
             socket.setProgram(
                     "PACKET_FANOUT_DATA",
@@ -81,10 +151,6 @@ public final class FanoutGroups {
         } else if (settings.program() instanceof Filter.Ebpf ebpf) {
             SocketFilter.attach(socket, ebpf, "PACKET_FANOUT_DATA", Linux.SOL_PACKET, Linux.PACKET_FANOUT_DATA);
         }
-        Member member = new Member(
-                plan.address(), socket.getInt("PACKET_FANOUT", Linux.SOL_PACKET, Linux.PACKET_FANOUT) & 0xffff);
-        members.add(member);
-        return () -> leave(member);
     }
 
     private synchronized void leave(Member member) {

@@ -8,15 +8,13 @@ import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.PacketAddress;
 import io.packetmmap.ring.RxRing;
 import io.packetmmap.ring.TxRing;
+import io.packetmmap.sys.LinkInfo;
 import io.packetmmap.sys.Linux;
 import io.packetmmap.sys.PacketSocket;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
-import java.util.HashSet;
 import java.util.List;
-import java.util.Objects;
-import java.util.Set;
 import java.util.function.Predicate;
 import java.util.function.UnaryOperator;
 import org.jspecify.annotations.Nullable;
@@ -53,7 +51,7 @@ public final class RingSocket implements AutoCloseable {
     private SocketFilter filter;
 
     // Guarded by this.
-    private final Set<Membership> memberships = new HashSet<>();
+    private final Memberships memberships;
     private State state = State.OPEN;
     private @Nullable Runnable leaveFanout;
 
@@ -63,6 +61,7 @@ public final class RingSocket implements AutoCloseable {
         this.sender = sender;
         this.rx = rx;
         this.tx = tx;
+        memberships = new Memberships(plan, receiver);
         filter = new SocketFilter(plan, Condition.ALWAYS, null, List.of(), false);
     }
 
@@ -92,6 +91,11 @@ public final class RingSocket implements AutoCloseable {
     /** Lets only one peer's frames in, or with null everybody's. */
     public void connect(@Nullable PacketAddress peer) throws IOException {
         changeFilter(old -> old.withPeer(peer));
+        synchronized (this) {
+            if (state != State.CLOSED) {
+                memberships.connect(peer);
+            }
+        }
     }
 
     private void changeFilter(UnaryOperator<SocketFilter> change) throws IOException {
@@ -127,25 +131,19 @@ public final class RingSocket implements AutoCloseable {
     }
 
     private synchronized List<MacAddress> extraAddresses() {
-        return memberships.stream()
-                .filter(each -> each.type() == Linux.PACKET_MR_UNICAST)
-                .map(each -> Objects.requireNonNull(each.mac()))
-                .toList();
+        return memberships.unicastAddresses();
     }
 
-    /** The kernel counts how often a socket has joined, so it is told of changes only. */
     private synchronized void changeMembership(Membership membership, boolean member) throws IOException {
-        if (state == State.CLOSED || memberships.contains(membership) == member) {
-            return;
+        if (state != State.CLOSED) {
+            memberships.set(membership, member);
         }
-        if (plan.link().isAny()) {
-            throw new IOException("promiscuous mode and memberships need one interface, not \"any\"");
-        }
-        receiver.setMembership(member, plan.link().index(), membership.type(), membership.mac());
-        if (member) {
-            memberships.add(membership);
-        } else {
-            memberships.remove(membership);
+    }
+
+    /** Keeps the frames for the channel's address coming, whatever the interface's address and features are now. */
+    public synchronized void follow(LinkInfo link) throws IOException {
+        if (state != State.CLOSED) {
+            memberships.follow(link);
         }
     }
 

@@ -1,7 +1,6 @@
 package io.packetmmap.internal.socket;
 
 import io.netty.buffer.ByteBufAllocator;
-import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.TimestampSource;
 import io.packetmmap.ring.FrameLayout;
 import io.packetmmap.ring.RxRing;
@@ -35,11 +34,16 @@ public final class SocketOpener {
     public static RingSocket open(SocketPlan plan, @Nullable PacketSocket adopted, ByteBufAllocator allocator)
             throws IOException {
         SocketOpener opener = new SocketOpener(plan, adopted, allocator);
-        RingSocket socket = null;
+        RingSocket socket;
+        boolean done = false;
         try {
             socket = plan.sending().socket() == SocketPlan.SendingSocket.SHARED ? opener.openOne() : opener.openTwo();
+            if (socket != null) {
+                socket.follow(plan.link());
+                done = true;
+            }
         } finally {
-            if (socket == null) {
+            if (!done) {
                 opener.undo();
             }
         }
@@ -55,9 +59,17 @@ public final class SocketOpener {
         prepareToReceive(socket);
         setCommonOptions(socket, plan.sending().vnetSize());
         prepareToSend(socket);
+        if (plan.cooked()
+                && plan.sending().ring() != null
+                && plan.link().mac() == null
+                && plan.link().isInThisNamespace()) {
+            second.sendToWholeLink(plan.link().index());
+        }
         RingMaker.Rings made =
                 rings.make(socket, plan.receiving().ring(), plan.sending().ring());
-        return new RingSocket(plan, socket, second, made.rx(), made.tx());
+        rx = made.rx();
+        tx = made.tx();
+        return new RingSocket(plan, socket, second, rx, tx);
     }
 
     /** Returns null if the two sockets cannot be paired. */
@@ -100,7 +112,6 @@ public final class SocketOpener {
             set(socket, "PACKET_COPY_THRESH", Linux.PACKET_COPY_THRESH, 1);
             socket.setInt("SO_RCVBUF", Linux.SOL_SOCKET, Linux.SO_RCVBUF, MAX_DEFAULT_RECEIVE_BUFFER);
         }
-        addOwnAddress(socket);
     }
 
     private void prepareToSend(PacketSocket socket) throws IOException {
@@ -133,14 +144,6 @@ public final class SocketOpener {
         }
         if (hardware) {
             set(socket, "PACKET_TIMESTAMP", Linux.PACKET_TIMESTAMP, Linux.SOF_TIMESTAMPING_RAW_HARDWARE);
-        }
-    }
-
-    /** Has the interface take the frames for a bound MAC address that is not its own. */
-    private void addOwnAddress(PacketSocket socket) throws IOException {
-        MacAddress own = plan.address().mac();
-        if (own != null && !own.equals(plan.link().mac()) && !plan.link().isAny()) {
-            socket.setMembership(true, plan.link().index(), Linux.PACKET_MR_UNICAST, own);
         }
     }
 
