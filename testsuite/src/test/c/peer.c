@@ -64,6 +64,8 @@ static void open_ports(const char *line) {
                         settings.out, &settings.version, &settings.ring_bytes, &settings.size, &spin, &settings.cpu);
     check(fields == 9 && settings.size <= (int) sizeof(frame), "open");
     settings.spin = spin;
+    uint16_t type = htons(strcmp(settings.out, "ip") == 0 ? 0x0800 : ETHER_TYPE);
+    memcpy(frame + 12, &type, sizeof(type));
     cpu_set_t cpus;
     CPU_ZERO(&cpus);
     CPU_SET(settings.cpu, &cpus);

@@ -11,12 +11,14 @@ import io.netty.channel.EventLoop;
 import io.packetmmap.internal.io.ChannelEvents;
 import io.packetmmap.internal.io.FrameReader;
 import io.packetmmap.internal.io.IoDriver;
+import io.packetmmap.internal.io.WriteGatherer;
 import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.internal.loop.Readiness;
 import io.packetmmap.internal.socket.Membership;
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.internal.socket.SocketOpener;
 import io.packetmmap.internal.socket.SocketPlan;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.PacketAddress;
@@ -34,10 +36,14 @@ import org.jspecify.annotations.Nullable;
  * What the three channels share: one packet socket with its rings, bound to a {@link PacketAddress}. They run on a
  * {@link PacketMmapIoHandler}, or on Netty's epoll or io_uring handler. Every public method is for any thread.
  *
- * <p>The pipeline gets {@link LinkStateEvent}s and {@link DropEvent}s. If the interface is deleted, it gets an exception
- * that says so, and the channel closes. The close future completes once the kernel's socket is gone.
+ * <p>The pipeline gets {@link LinkStateEvent}s and {@link DropEvent}s. While the link is down, the channel is not
+ * writable. If the interface is deleted, the pipeline gets an exception that says so, and the channel closes.
+ * The close future completes once the kernel's socket is gone.
  */
 public abstract class AbstractPacketMmapChannel extends AbstractChannel {
+    /** Netty's traffic shapers take the first of these flags, so this is the last. */
+    private static final int LINK_WRITABILITY_INDEX = 31;
+
     private final ChannelKind kind;
     private final ChannelMetadata metadata;
     private final PacketMmapChannelConfig config;
@@ -48,6 +54,9 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
     private final boolean bindsOnce;
 
     private volatile @Nullable PacketAddress local;
+
+    /** Set while the channel is bound and can send. Written on the event loop. */
+    private @Nullable WriteGatherer gatherer;
 
     /** A read that was asked for before the bind. */
     private volatile boolean readOnceBound;
@@ -157,6 +166,12 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
     }
 
     @Override
+    public long bytesBeforeUnwritable() {
+        WriteGatherer current = gatherer;
+        return Math.max(0, super.bytesBeforeUnwritable() - (current == null ? 0 : current.gatheredBytes()));
+    }
+
+    @Override
     public final Unsafe unsafe() {
         return ringUnsafe().front;
     }
@@ -239,6 +254,9 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
         PacketAddress address = (PacketAddress) localAddress;
         MacAddress mac = address.mac() == null ? socket.plan.link().mac() : null;
         local = mac == null ? address : address.withMac(mac);
+        if (socket.tx != null) {
+            gatherer = new WriteGatherer(this, ringUnsafe().outboundBuffer());
+        }
         if (readOnceBound) {
             LoopTasks.execute(this, this::doBeginRead);
         }
@@ -364,6 +382,16 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
         }
 
         @Override
+        public void batchRead(FrameBatch batch) {
+            pipeline().fireChannelRead(batch);
+        }
+
+        @Override
+        public boolean readsBatches() {
+            return kind == ChannelKind.FRAMES && config.get(PacketMmapChannelOption.READ_BATCHES);
+        }
+
+        @Override
         public void readComplete() {
             AbstractPacketMmapChannel.this.readComplete();
         }
@@ -380,6 +408,10 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
         @Override
         public void linkChanged(boolean up) {
+            ChannelOutboundBuffer out = ringUnsafe().outboundBuffer();
+            if (out != null && gatherer != null) {
+                out.setUserDefinedWritability(LINK_WRITABILITY_INDEX, up);
+            }
             pipeline().fireUserEventTriggered(up ? LinkStateEvent.UP : LinkStateEvent.DOWN);
         }
 
@@ -427,12 +459,46 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
             }
 
             @Override
+            public void write(Object message, ChannelPromise promise) {
+                WriteGatherer current = gatherer;
+                if (current == null || !gathers(current, message, promise)) {
+                    commitGathered();
+                    RingUnsafe.this.write(message, promise);
+                }
+            }
+
+            @Override
+            public void flush() {
+                commitGathered();
+                RingUnsafe.this.flush();
+            }
+
+            @Override
             public void deregister(ChannelPromise promise) {
                 if (!lifecycle.defersDeregistration(promise)) {
                     RingUnsafe.this.deregister(promise);
                 }
             }
         };
+
+        private boolean gathers(WriteGatherer current, Object message, ChannelPromise promise) {
+            if (!current.takes(message, promise)) {
+                return false;
+            }
+            try {
+                current.add(filterOutboundMessage(message));
+                return true;
+            } catch (Exception badMessage) {
+                // Netty's own write meets it again, and reports it.
+                return false;
+            }
+        }
+
+        private void commitGathered() {
+            if (gatherer != null) {
+                gatherer.commit();
+            }
+        }
 
         private void checkAndBind(SocketAddress address, ChannelPromise promise) {
             if (!promise.setUncancellable() || !ensureOpen(promise)) {
@@ -472,7 +538,12 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
         @Override
         protected @Nullable Executor prepareToClose() {
+            WriteGatherer last = gatherer;
+            gatherer = null;
             Executor afterTheSocket = lifecycle.beginClose();
+            if (last != null) {
+                last.commit();
+            }
             stopped();
             return afterTheSocket;
         }

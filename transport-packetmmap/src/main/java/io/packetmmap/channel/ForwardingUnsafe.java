@@ -6,7 +6,8 @@ import io.netty.channel.ChannelPromise;
 import io.netty.channel.RecvByteBufAllocator;
 import java.net.SocketAddress;
 
-/** Stands in front of {@code AbstractUnsafe}, whose {@code register} and {@code bind} are final, as {@code deregister} is up to Netty 4.2.10. */
+/** Stands in front of {@code AbstractUnsafe}, whose {@code register}, {@code bind}, {@code write} and {@code flush} are final,
+ * as {@code deregister} is up to Netty 4.2.10. */
 abstract class ForwardingUnsafe implements Channel.Unsafe {
     private final Channel.Unsafe target;
 
@@ -53,16 +54,6 @@ abstract class ForwardingUnsafe implements Channel.Unsafe {
     @Override
     public final void beginRead() {
         target.beginRead();
-    }
-
-    @Override
-    public final void write(Object message, ChannelPromise promise) {
-        target.write(message, promise);
-    }
-
-    @Override
-    public final void flush() {
-        target.flush();
     }
 
     @Override

@@ -7,6 +7,7 @@ import static io.packetmmap.channel.PacketMmapChannelOption.CHILD_QUEUE_FRAMES;
 import static io.packetmmap.channel.PacketMmapChannelOption.COOKED;
 import static io.packetmmap.channel.PacketMmapChannelOption.COPY_FRAMES;
 import static io.packetmmap.channel.PacketMmapChannelOption.DIRECTION;
+import static io.packetmmap.channel.PacketMmapChannelOption.FAIL_WRITES_WHILE_DOWN;
 import static io.packetmmap.channel.PacketMmapChannelOption.FANOUT;
 import static io.packetmmap.channel.PacketMmapChannelOption.FILTER;
 import static io.packetmmap.channel.PacketMmapChannelOption.FLOW_HASH;
@@ -16,6 +17,7 @@ import static io.packetmmap.channel.PacketMmapChannelOption.OFFLOADS;
 import static io.packetmmap.channel.PacketMmapChannelOption.PAD_FRAMES;
 import static io.packetmmap.channel.PacketMmapChannelOption.PROMISCUOUS;
 import static io.packetmmap.channel.PacketMmapChannelOption.QDISC_BYPASS;
+import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
 import static io.packetmmap.channel.PacketMmapChannelOption.RING_VERSION;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_GEOMETRY;
@@ -68,6 +70,7 @@ record OptionSpec(
                     value(TX_RING_GEOMETRY, RingGeometry.class, null),
                     number(BLOCK_TIMEOUT_MILLIS, 4, 1, 0xffff),
                     flag(FLOW_HASH, false),
+                    flag(READ_BATCHES, false),
                     flag(COPY_FRAMES, false),
                     flag(WHOLE_FRAMES, true),
                     number(SNAP_LENGTH, Integer.MAX_VALUE, 1, Integer.MAX_VALUE),
@@ -82,6 +85,7 @@ record OptionSpec(
                     value(TIMESTAMP_SOURCE, TimestampSource.class, TimestampSource.RING),
                     flag(TX_TIMESTAMPS, false),
                     flag(PAD_FRAMES, false),
+                    flag(FAIL_WRITES_WHILE_DOWN, false),
                     number(WRITE_TIMEOUT_MILLIS, 10_000, 1, Integer.MAX_VALUE).in(Scope.LIVE),
                     new OptionSpec(
                             QDISC_BYPASS,

@@ -2,12 +2,31 @@ package io.packetmmap.channel;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.util.internal.StringUtil;
+import io.packetmmap.internal.buffer.PackedBatch;
+import io.packetmmap.link.CompositeFrameBatch;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
 
 /**
  * A channel of whole frames. It reads {@link FrameBuf}s over the RX ring's own memory, and writes any {@link ByteBuf}
  * that holds one frame, link header included. It writes a {@link LinkDatagram} too, and in cooked mode only that.
+ *
+ * <pre>{@code
+ * Channel channel = new Bootstrap()
+ *         .group(new MultiThreadIoEventLoopGroup(1, PacketMmapIoHandler.newFactory()))
+ *         .channel(PacketMmapChannel.class)
+ *         .handler(new SimpleChannelInboundHandler<FrameBuf>() {
+ *             protected void channelRead0(ChannelHandlerContext ctx, FrameBuf frame) {
+ *                 System.out.println(frame.source() + " sent " + frame.wireLength() + " bytes");
+ *             }
+ *         })
+ *         .bind(PacketAddress.of("eth0", EtherType.ARP))
+ *         .sync()
+ *         .channel();
+ * }</pre>
+ *
+ * <p>With {@link PacketMmapChannelOption#READ_BATCHES} it reads {@link FrameBatch}es. It writes them in any case.
  *
  * <p>A write succeeds when the kernel has taken the frame. A bad frame fails alone. Frames leave in the order of the
  * writes, and one flush is one system call.
@@ -33,10 +52,13 @@ public final class PacketMmapChannel extends AbstractPacketMmapChannel {
 
     @Override
     protected Object filterOutboundMessage(Object message) {
-        if (message instanceof ByteBuf || message instanceof LinkDatagram) {
+        if (message instanceof ByteBuf
+                || message instanceof LinkDatagram
+                || message instanceof PackedBatch
+                || message instanceof CompositeFrameBatch) {
             return message;
         }
         throw new UnsupportedOperationException("unsupported message type: " + StringUtil.simpleClassName(message)
-                + " (expected: ByteBuf, LinkDatagram)");
+                + " (expected: ByteBuf, LinkDatagram, FrameBatch)");
     }
 }

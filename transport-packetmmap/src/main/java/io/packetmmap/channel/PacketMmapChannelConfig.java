@@ -1,14 +1,22 @@
 package io.packetmmap.channel;
 
+import static io.packetmmap.channel.PacketMmapChannelOption.FAIL_WRITES_WHILE_DOWN;
+import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
 import static io.packetmmap.channel.PacketMmapChannelOption.WRITE_TIMEOUT_MILLIS;
 
 import io.netty.channel.Channel;
+import io.netty.channel.ChannelConfig;
 import io.netty.channel.ChannelException;
 import io.netty.channel.ChannelOption;
 import io.netty.channel.DefaultChannelConfig;
+import io.netty.channel.DefaultMessageSizeEstimator;
+import io.netty.channel.MaxMessagesRecvByteBufAllocator;
+import io.netty.channel.RecvByteBufAllocator;
+import io.packetmmap.internal.io.FrameReader;
 import io.packetmmap.internal.io.WriteSettings;
 import io.packetmmap.internal.socket.Membership;
 import io.packetmmap.internal.socket.RingSocket;
+import io.packetmmap.link.FrameBatch;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.LinkedHashSet;
@@ -31,13 +39,17 @@ public final class PacketMmapChannelConfig extends DefaultChannelConfig {
 
     private final Set<Membership> memberships = new LinkedHashSet<>();
     private boolean frozen;
+    private volatile boolean framesPerTurnIsSet;
     private volatile @Nullable RingSocket socket;
 
     PacketMmapChannelConfig(Channel channel, ChannelKind kind, Runnable onAutoReadCleared) {
         super(channel);
         this.kind = kind;
         this.onAutoReadCleared = onAutoReadCleared;
+        setMessageSizeEstimator(() -> PacketMmapChannelConfig::sizeOf);
         updateWriting();
+        // The superclass has set an allocator of its own.
+        framesPerTurnIsSet = false;
     }
 
     /**
@@ -78,8 +90,41 @@ public final class PacketMmapChannelConfig extends DefaultChannelConfig {
             }
             values.put(option, kept);
             updateWriting();
+            if (option.equals(READ_BATCHES) && !framesPerTurnIsSet) {
+                setFramesPerTurn(
+                        value.equals(true)
+                                ? FrameReader.DEFAULT_BATCHED_FRAMES_PER_TURN
+                                : FrameReader.DEFAULT_FRAMES_PER_TURN);
+            }
         }
         return true;
+    }
+
+    /** Sets how many frames the channel reads before the event loop turns to other work, in batches too. */
+    @Override
+    @SuppressWarnings("deprecation") // It is what MAX_MESSAGES_PER_READ calls.
+    public ChannelConfig setMaxMessagesPerRead(int maxMessagesPerRead) {
+        framesPerTurnIsSet = true;
+        return super.setMaxMessagesPerRead(maxMessagesPerRead);
+    }
+
+    @Override
+    public ChannelConfig setRecvByteBufAllocator(RecvByteBufAllocator allocator) {
+        framesPerTurnIsSet = true;
+        return super.setRecvByteBufAllocator(allocator);
+    }
+
+    private void setFramesPerTurn(int frames) {
+        if (getRecvByteBufAllocator() instanceof MaxMessagesRecvByteBufAllocator allocator) {
+            allocator.maxMessagesPerRead(frames);
+        }
+    }
+
+    /** Netty's estimator would count a batch as 8 bytes. */
+    private static int sizeOf(Object message) {
+        return message instanceof FrameBatch batch
+                ? (int) Math.min(Integer.MAX_VALUE / 2, batch.totalLength())
+                : DefaultMessageSizeEstimator.DEFAULT.newHandle().size(message);
     }
 
     @Override
@@ -110,6 +155,7 @@ public final class PacketMmapChannelConfig extends DefaultChannelConfig {
         OptionSpec spec = OptionSpec.of(option);
         boolean applies = spec != null
                 && (spec.scope() != OptionSpec.Scope.SERVER || kind == ChannelKind.SERVER)
+                && (!option.equals(READ_BATCHES) || kind == ChannelKind.FRAMES)
                 && (!option.equals(OptionSpec.activeOnRegistration()) || kind == ChannelKind.DATAGRAMS);
         return applies ? spec : null;
     }
@@ -143,6 +189,7 @@ public final class PacketMmapChannelConfig extends DefaultChannelConfig {
     }
 
     private void updateWriting() {
+        writing.failWhileDown = get(FAIL_WRITES_WHILE_DOWN);
         writing.timeoutMillis = get(WRITE_TIMEOUT_MILLIS);
     }
 

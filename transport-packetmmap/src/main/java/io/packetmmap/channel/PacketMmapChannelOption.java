@@ -31,6 +31,12 @@ public final class PacketMmapChannelOption {
     /** V3 only: whether frames carry the kernel's hash of their flow. Default: false. */
     public static final ChannelOption<Boolean> FLOW_HASH = option("FLOW_HASH");
 
+    /**
+     * {@link PacketMmapChannel} only: whether it reads a {@code FrameBatch} in place of single frames. A batch is a V3
+     * block, or the V1 or V2 frames that are there; it never waits for more. Default: false.
+     */
+    public static final ChannelOption<Boolean> READ_BATCHES = option("READ_BATCHES");
+
     /** Whether every frame is copied out of the ring before it is delivered. Default: false. */
     public static final ChannelOption<Boolean> COPY_FRAMES = option("COPY_FRAMES");
 
@@ -98,6 +104,12 @@ public final class PacketMmapChannelOption {
     /** Live: how long the kernel may take no frame at all before the waiting writes fail. Default: 10,000. */
     public static final ChannelOption<Integer> WRITE_TIMEOUT_MILLIS = option("WRITE_TIMEOUT_MILLIS");
 
+    /**
+     * Whether writes fail at once while the link is down. Otherwise they wait for it, up to {@link
+     * #WRITE_TIMEOUT_MILLIS}, and then leave late. Default: false.
+     */
+    public static final ChannelOption<Boolean> FAIL_WRITES_WHILE_DOWN = option("FAIL_WRITES_WHILE_DOWN");
+
     /** Live: whether frames go straight to the driver, past the qdisc and local captures. Default: false. */
     public static final ChannelOption<Boolean> QDISC_BYPASS = option("QDISC_BYPASS");
 
@@ -119,7 +131,7 @@ public final class PacketMmapChannelOption {
     /** Server channel: the most frames that wait for one child. Further ones are dropped. Default: 256. */
     public static final ChannelOption<Integer> CHILD_QUEUE_FRAMES = option("CHILD_QUEUE_FRAMES");
 
-    /** Server channel: how long a peer may be silent before its child is closed; 0 is for good. Default: 60,000. */
+    /** Server channel: how long a peer may be silent before its child is closed. 0 turns this off. Default: 60,000. */
     public static final ChannelOption<Integer> CHILD_IDLE_MILLIS = option("CHILD_IDLE_MILLIS");
 
     private PacketMmapChannelOption() {}

@@ -41,7 +41,7 @@ public final class PacketMmapStatistics {
         return received;
     }
 
-    /** Returns the frames that the kernel dropped, as it does when the RX ring is full. */
+    /** Returns the frames that were lost, because the RX ring was full or there was no memory to copy them. */
     public long dropped() {
         return dropped;
     }
@@ -56,7 +56,7 @@ public final class PacketMmapStatistics {
         return sent;
     }
 
-    /** Returns the writes that failed for a reason other than the close. */
+    /** Returns the written frames that failed for a reason other than the close. */
     public long failed() {
         return failed;
     }

@@ -10,7 +10,7 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>It is an ordinary {@link ByteBuf}: one thread uses it at a time, and whoever consumes it releases it, on any
  * thread and however late. The metadata describes the frame as it arrived, and may be read until the release. Only
- * for outgoing frames and for the tag {@code 0x9100} are the EtherType and the tag read from the bytes. A slice or a
+ * for outgoing and cooked frames, and for the tag {@code 0x9100}, are the EtherType and the tag read from the bytes. A slice or a
  * duplicate is a plain buffer, from which {@link #containing} leads back to the frame; a copy has no metadata.
  *
  * <p>Make one with {@link #builder()}. Do not extend this class: it may gain methods.
@@ -127,14 +127,19 @@ public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
      */
     public final ByteBuf payload(int index, int length) {
         ensureAccessible();
+        sliced();
         return new FrameSlice.Growing(this, index, length);
     }
 
     @Override
     public ByteBuf slice(int index, int length) {
         ensureAccessible();
+        sliced();
         return new FrameSlice(this, index, length);
     }
+
+    /** For this library's own subclasses: tells that a slice is being made. */
+    protected void sliced() {}
 
     /** For this library's own subclasses: before the object stands for another frame, this ends its slices. */
     protected final void endSlices() {

@@ -47,14 +47,11 @@ public record Offload(int checksumStart, int checksumOffset, int segmentType, in
     private static @Nullable Offload find(ByteBuf buffer, int start, int length) {
         if (buffer instanceof FrameBuf frame) {
             Offload work = frame.offload();
-            return work == null ? null : work.within(start, length);
+            boolean isWhole = start == 0 && length == frame.writerIndex();
+            return work == null || isWhole ? work : work.within(start, length);
         }
         if (buffer instanceof CompositeByteBuf parts) {
-            Offload work = null;
-            for (int i = 0; work == null && i < parts.numComponents(); i++) {
-                work = find(parts.internalComponent(i), start - parts.toByteIndex(i), length);
-            }
-            return work;
+            return findInParts(parts, start, length);
         }
         ByteBuf whole = buffer.unwrap();
         if (whole == null) {
@@ -70,6 +67,19 @@ public record Offload(int checksumStart, int checksumOffset, int segmentType, in
             throw new IllegalArgumentException(
                     "a slice of a composite buffer has lost the place of its frame's offload."
                             + " Slice the frame, and compose the slices");
+        }
+        return null;
+    }
+
+    /** A frame may have been cut in two, to insert a tag. The part in which its checksum starts tells the offset. */
+    private static @Nullable Offload findInParts(CompositeByteBuf parts, int start, int length) {
+        for (int i = 0; i < parts.numComponents(); i++) {
+            ByteBuf part = parts.internalComponent(i);
+            Offload work = find(part, 0, part.capacity());
+            Offload moved = work == null ? null : work.within(start - parts.toByteIndex(i), length);
+            if (moved != null) {
+                return moved;
+            }
         }
         return null;
     }

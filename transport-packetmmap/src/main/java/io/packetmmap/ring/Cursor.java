@@ -26,10 +26,21 @@ final class Cursor {
     }
 
     void advance() {
-        sequence++;
-        slot++;
-        offset += frameSize;
-        if (--leftInBlock == 0) {
+        advance(1);
+    }
+
+    /** Returns how many slots follow each other from here with no gap. */
+    int leftInBlock() {
+        return leftInBlock;
+    }
+
+    /** Advances by no more than {@link #leftInBlock}. */
+    void advance(int count) {
+        sequence += count;
+        slot += count;
+        offset += count * frameSize;
+        leftInBlock -= count;
+        if (leftInBlock == 0) {
             moveTo(sequence);
         }
     }

@@ -1,6 +1,7 @@
 package io.packetmmap.ring;
 
 import io.netty.buffer.ByteBuf;
+import io.packetmmap.internal.buffer.ByteCopier;
 import io.packetmmap.link.FrameBuf;
 import java.io.IOException;
 import java.io.InputStream;
@@ -37,8 +38,12 @@ abstract class DirectFrameBuf extends FrameBuf {
     /** Returns the lock that the calling thread must hold to write, or null if it needs none. */
     abstract @Nullable Object writeLock();
 
-    /** Makes it safe for the calling thread to write to the memory with no lock. */
-    abstract void beforeRawAccess();
+    /**
+     * Makes it safe to hand out the memory itself.
+     *
+     * @param brief whether this is one of the calls with which Netty's buffers copy from one to another
+     */
+    abstract void beforeRawAccess(boolean brief);
 
     @SuppressWarnings("ReferenceEquality")
     private ByteBuffer view(int index, int length) {
@@ -194,7 +199,8 @@ abstract class DirectFrameBuf extends FrameBuf {
         if (dst instanceof DirectFrameBuf) {
             dst.setBytes(dstIndex, this, index, length);
         } else {
-            dst.setBytes(dstIndex, location.slice(index, length));
+            ByteLocation at = location;
+            ByteCopier.copy(at.memory, at.offset + index, dst, dstIndex, length);
         }
         return this;
     }
@@ -297,26 +303,28 @@ abstract class DirectFrameBuf extends FrameBuf {
     @Override
     public final ByteBuffer nioBuffer(int index, int length) {
         checkIndex(index, length);
-        beforeRawAccess();
+        beforeRawAccess(false);
         return location.slice(index, length);
     }
 
     @Override
     public final ByteBuffer internalNioBuffer(int index, int length) {
         checkIndex(index, length);
-        beforeRawAccess();
+        beforeRawAccess(true);
         return view(index, length);
     }
 
     @Override
     public final ByteBuffer[] nioBuffers(int index, int length) {
-        return new ByteBuffer[] {nioBuffer(index, length)};
+        checkIndex(index, length);
+        beforeRawAccess(true);
+        return new ByteBuffer[] {location.slice(index, length)};
     }
 
     @Override
     public final long memoryAddress() {
         ensureAccessible();
-        beforeRawAccess();
+        beforeRawAccess(true);
         return location.address();
     }
 
@@ -326,12 +334,12 @@ abstract class DirectFrameBuf extends FrameBuf {
     }
 
     @Override
-    public final boolean hasMemoryAddress() {
+    public boolean hasMemoryAddress() {
         return true;
     }
 
     @Override
-    public final int nioBufferCount() {
+    public int nioBufferCount() {
         return 1;
     }
 

@@ -45,6 +45,7 @@ public record FrameLayout(
     public static final int BLOCK_STATUS = 8;
     public static final int BLOCK_FRAME_COUNT = 12;
     public static final int BLOCK_FIRST_FRAME = 16;
+    public static final int BLOCK_LENGTH = 20;
     public static final int BLOCK_HEADER_SIZE = 48;
 
     public static final int SLL_PROTOCOL = 2;
@@ -82,6 +83,11 @@ public record FrameLayout(
     /** Returns the most bytes that come before a frame in a slot. */
     public int overhead() {
         return size + 48 + RESERVE + VNET_SIZE;
+    }
+
+    /** Returns the four bytes of the VLAN tag that the kernel has moved into a frame's header. */
+    int tag(ByteBuffer memory, int header) {
+        return (getShort(memory, header + tpid) << 16) | getShort(memory, header + tci);
     }
 
     static int getInt(ByteBuffer memory, int at) {

@@ -3,7 +3,7 @@ package io.packetmmap.ring;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The bytes of a ring that one buffer holds. The ring keeps this and not the buffer, so that the leak detector can see
+ * The bytes of a ring that one buffer or batch holds. The ring keeps this and not the buffer, so that the leak detector can see
  * a buffer that was never released. Guarded by the ring's lock.
  */
 public final class Lease {
@@ -17,21 +17,28 @@ public final class Lease {
     @Nullable
     Lease next;
 
-    /** The {@link Cursor#sequence} of the slot. */
+    /** The {@link Cursor#sequence} of the first slot. */
     long sequence;
 
-    int slot;
+    int slots;
+    int frames;
     int chunk;
     int offset;
     int length;
 
     Lease() {}
 
+    /** Covers one frame's bytes in the slot at the cursor. */
     void cover(Cursor slotAt, int offset, int length) {
         sequence = slotAt.sequence;
-        slot = slotAt.slot;
+        slots = 1;
+        frames = 1;
         chunk = slotAt.chunk;
         this.offset = offset;
         this.length = length;
+    }
+
+    boolean isDetached() {
+        return mapping != null && mapping.isDetached();
     }
 }

@@ -1,48 +1,180 @@
 package io.packetmmap.ring;
 
+import io.netty.util.internal.PlatformDependent;
+import io.packetmmap.sys.Linux;
 import io.packetmmap.sys.Native;
-import java.nio.ByteBuffer;
+import java.util.ArrayDeque;
+import java.util.ArrayList;
 import java.util.List;
-import java.util.Queue;
-import java.util.concurrent.ArrayBlockingQueue;
+import java.util.concurrent.atomic.AtomicLong;
 import java.util.stream.IntStream;
+import org.jspecify.annotations.Nullable;
 
 /**
- * Pooled direct memory for a frame outside its ring. Netty's allocators free their memory on release, so a stale view
- * of it can end the JVM; this is only ever freed by the garbage collector. Thread-safe.
+ * A piece of direct memory for frames that are outside their ring. Thread-safe.
+ *
+ * <p>Netty's allocators unmap memory on release, so a stale view of it can end the JVM; and the JDK's is freed only by
+ * the garbage collector. Here the pages go back to the kernel at release, while their addresses stay mapped for good.
  */
 final class PrivateMemory extends ByteLocation {
     private static final int MIN_SHIFT = 8;
-    private static final int MAX_SHIFT = 17;
     private static final int IDLE_BYTES_PER_SIZE = 2 << 20;
-    private static final int LEAST_IDLE = 64;
-    private static final List<Queue<PrivateMemory>> POOLS = IntStream.rangeClosed(MIN_SHIFT, MAX_SHIFT)
-            .<Queue<PrivateMemory>>mapToObj(
-                    shift -> new ArrayBlockingQueue<>(Math.max(LEAST_IDLE, IDLE_BYTES_PER_SIZE >> shift)))
+    private static final int LEAST_SLAB = Math.max(16 << 10, Native.pageSize());
+    private static final int LEAST_REGION = 4 << 20;
+    private static final long LIMIT = PlatformDependent.maxDirectMemory();
+    private static final AtomicLong RESIDENT = new AtomicLong();
+    private static final List<Pool> POOLS = IntStream.range(MIN_SHIFT, Integer.SIZE)
+            .mapToObj(shift -> new Pool(1L << shift))
             .toList();
 
-    private PrivateMemory(ByteBuffer memory) {
-        super(memory, Native.address(memory));
+    private final Slab slab;
+
+    /** What the same buffer had before it grew. Views of that may still be in use. */
+    @Nullable
+    PrivateMemory outgrown;
+
+    private PrivateMemory(Slab slab, long address, int size) {
+        super(Native.wrap(address, size), address);
+        this.slab = slab;
     }
 
-    /** Returns at least that many bytes, with any content. */
-    static PrivateMemory take(int size) {
-        int shift = shiftFor(size);
-        if (shift > MAX_SHIFT) {
-            return new PrivateMemory(ByteBuffer.allocateDirect(size));
+    /** Returns at least that many bytes, with any content; or null if the JVM's limit of direct memory is reached. */
+    static @Nullable PrivateMemory take(int size) {
+        int shift = Math.max(MIN_SHIFT, Integer.SIZE - Integer.numberOfLeadingZeros(Math.max(1, size) - 1));
+        Pool pool = POOLS.get(shift - MIN_SHIFT);
+        PrivateMemory piece = pool.take();
+        if (piece == null) {
+            for (int i = 0; i < POOLS.size(); i++) {
+                POOLS.get(i).shrinkTo(0);
+            }
+            piece = pool.take();
         }
-        PrivateMemory pooled = POOLS.get(shift - MIN_SHIFT).poll();
-        return pooled != null ? pooled : new PrivateMemory(ByteBuffer.allocateDirect(1 << shift));
+        return piece;
     }
 
+    static OutOfMemoryError exhausted(long size) {
+        return new OutOfMemoryError("cannot copy " + size + " bytes out of a ring: frames that are held have "
+                + RESIDENT.get() + " of " + LIMIT + " bytes. Release some, or raise -XX:MaxDirectMemorySize");
+    }
+
+    /** Gives back this piece, and those that it has replaced. */
     void recycle() {
-        int shift = shiftFor(memory.capacity());
-        if (shift <= MAX_SHIFT) {
-            POOLS.get(shift - MIN_SHIFT).offer(this);
+        for (PrivateMemory piece = this, older; piece != null; piece = older) {
+            older = piece.outgrown;
+            piece.outgrown = null;
+            piece.slab.pool.giveBack(piece);
         }
     }
 
-    private static int shiftFor(int size) {
-        return Math.max(MIN_SHIFT, Integer.SIZE - Integer.numberOfLeadingZeros(Math.max(1, size) - 1));
+    /** Pages that are taken from the kernel and given back together. Guarded by its pool. */
+    private static final class Slab {
+        final Pool pool;
+        final long address;
+        final ArrayDeque<PrivateMemory> free;
+
+        /** Its place among the pool's open slabs. */
+        int index;
+
+        Slab(Pool pool, long address) {
+            this.pool = pool;
+            this.address = address;
+            free = new ArrayDeque<>(pool.piecesPerSlab);
+            for (int i = 0; i < pool.piecesPerSlab; i++) {
+                free.add(new PrivateMemory(this, address + (long) i * pool.pieceSize, pool.pieceSize));
+            }
+        }
+    }
+
+    /** The pieces of one size. */
+    private static final class Pool {
+        final int pieceSize;
+        final int piecesPerSlab;
+        private final long slabSize;
+
+        /** The slabs with both used and free pieces. They are filled first, so that others can become idle. */
+        private final List<Slab> open = new ArrayList<>();
+
+        private final ArrayDeque<Slab> idle = new ArrayDeque<>();
+
+        /** The addresses of slabs that have no pages. */
+        private final ArrayDeque<Long> vacant = new ArrayDeque<>();
+
+        Pool(long size) {
+            pieceSize = (int) Math.min(size, Integer.MAX_VALUE);
+            slabSize = Math.max(size, LEAST_SLAB);
+            piecesPerSlab = (int) (slabSize / size);
+        }
+
+        synchronized @Nullable PrivateMemory take() {
+            if (open.isEmpty()) {
+                Slab fresh = idle.isEmpty() ? newSlab() : idle.removeLast();
+                if (fresh == null) {
+                    return null;
+                }
+                markOpen(fresh);
+            }
+            Slab slab = open.get(open.size() - 1);
+            PrivateMemory piece = slab.free.removeLast();
+            if (slab.free.isEmpty()) {
+                unmarkOpen(slab);
+            }
+            return piece;
+        }
+
+        synchronized void giveBack(PrivateMemory piece) {
+            Slab slab = piece.slab;
+            if (slab.free.isEmpty()) {
+                markOpen(slab);
+            }
+            slab.free.addLast(piece);
+            if (slab.free.size() == piecesPerSlab) {
+                unmarkOpen(slab);
+                idle.addLast(slab);
+                shrinkTo(IDLE_BYTES_PER_SIZE);
+            }
+        }
+
+        synchronized void shrinkTo(long idleBytes) {
+            while (idle.size() * slabSize > idleBytes) {
+                long address = idle.removeFirst().address;
+                Native.madvise(address, slabSize, Linux.MADV_DONTNEED);
+                RESIDENT.addAndGet(-slabSize);
+                vacant.addLast(address);
+            }
+        }
+
+        private @Nullable Slab newSlab() {
+            if (RESIDENT.addAndGet(slabSize) <= LIMIT && (!vacant.isEmpty() || mapRegion())) {
+                return new Slab(this, vacant.removeLast());
+            }
+            RESIDENT.addAndGet(-slabSize);
+            return null;
+        }
+
+        private boolean mapRegion() {
+            long size = Math.max(LEAST_REGION, slabSize);
+            long region = Native.mmap(0, size, Linux.MAP_PRIVATE | Linux.MAP_ANONYMOUS, -1);
+            if (region < 0) {
+                return false;
+            }
+            Native.madvise(region, size, Linux.MADV_NOHUGEPAGE);
+            for (long offset = size - slabSize; offset >= 0; offset -= slabSize) {
+                vacant.addLast(region + offset);
+            }
+            return true;
+        }
+
+        private void markOpen(Slab slab) {
+            slab.index = open.size();
+            open.add(slab);
+        }
+
+        private void unmarkOpen(Slab slab) {
+            Slab last = open.remove(open.size() - 1);
+            if (slab.index < open.size()) {
+                last.index = slab.index;
+                open.set(last.index, last);
+            }
+        }
     }
 }

@@ -61,14 +61,19 @@ public abstract class Ring<B extends RingBuf> {
     /** Lets go of the kernel's memory. Buffers that are still out keep their bytes. Call it with no owner. */
     public final synchronized void dispose() throws IOException {
         if (!disposed) {
-            disposed = true;
-            idle.clear();
             if (lent) {
-                mapping.detach();
+                detachForGood();
             } else {
                 mapping.memory.unmap();
             }
+            disposed = true;
+            idle.clear();
         }
+    }
+
+    /** Needs the lock. */
+    void detachForGood() throws IOException {
+        mapping.detach();
     }
 
     /** Returns the share of the ring that holds frames, from 0 to 1. For any thread. */

@@ -17,7 +17,6 @@ abstract class RingBuf extends DirectFrameBuf {
     private static final ResourceLeakDetector<FrameBuf> LEAKS =
             ResourceLeakDetectorFactory.instance().newResourceLeakDetector(FrameBuf.class);
 
-    final Lease lease = new Lease();
     private final Ring<?> ring;
 
     /** How many bytes before its first belong to the buffer too, and move with it. */
@@ -30,7 +29,18 @@ abstract class RingBuf extends DirectFrameBuf {
     private @Nullable ResourceLeakTracker<FrameBuf> leak;
 
     /** Whether other buffers point at this one. */
-    private boolean derived;
+    boolean derived;
+
+    /** Whether its address in the ring has been handed out. */
+    boolean exposed;
+
+    /** Whether it has been in a channel's queue of writes. Netty tells so by {@link #touch()}. */
+    boolean queued;
+
+    /** Whether a composite buffer has it, which does not pass {@link #touch()} on. */
+    boolean inComposite;
+
+    private boolean reusable = true;
 
     RingBuf(Ring<?> ring) {
         this.ring = ring;
@@ -57,6 +67,12 @@ abstract class RingBuf extends DirectFrameBuf {
         resetRefCnt();
     }
 
+    /** With the only reference nobody can race for the count, so this needs no atomic operation. */
+    final void releaseOnlyReference() {
+        setRefCnt(0);
+        finish();
+    }
+
     final void trackLeak() {
         if (leak == null) {
             leak = LEAKS.track(this);
@@ -69,6 +85,12 @@ abstract class RingBuf extends DirectFrameBuf {
             leak.close(this);
             leak = null;
         }
+        if (derived) {
+            derived = false;
+            endSlices();
+        }
+        exposed = false;
+        queued = false;
         if (isPrivate()) {
             PrivateMemory memory = (PrivateMemory) location;
             location = inRing;
@@ -81,25 +103,37 @@ abstract class RingBuf extends DirectFrameBuf {
         return location != inRing;
     }
 
-    /** A slice checks the bounds that it was made with, so one that outlives its buffer must never come back to life. */
+    /**
+     * A composite buffer checks only the bounds that it was made with, so a buffer that may be in one must never come
+     * back to life. Our own slices end with their buffer.
+     */
     final boolean isReusable() {
-        return !derived;
+        return reusable;
     }
 
-    /** Copies the buffer to private memory with that much room. A lease stays, since older views may point at it. */
-    final void moveOut(int newRoom) {
-        if (newRoom > Integer.MAX_VALUE - front) {
-            throw new OutOfMemoryError("cannot allocate a buffer of " + newRoom + " bytes");
+    /** Copies the buffer to private memory with that much room. Returns false if there is none. */
+    final boolean tryMoveOut(int newRoom) {
+        PrivateMemory target = newRoom > Integer.MAX_VALUE - front ? null : PrivateMemory.take(front + newRoom);
+        if (target == null) {
+            return false;
         }
-        PrivateMemory target = PrivateMemory.take(front + newRoom);
         ByteLocation old = location;
         target.memory.put(0, old.memory, old.offset - front, front + capacity);
         target.offset = front;
+        target.outgrown = old instanceof PrivateMemory outgrown ? outgrown : null;
         room = newRoom;
         VarHandle.releaseFence();
         location = target;
-        if (old instanceof PrivateMemory outgrown) {
-            outgrown.recycle();
+        return true;
+    }
+
+    final void moveOut(int newRoom) {
+        boolean wasInRing = !isPrivate();
+        if (!tryMoveOut(newRoom)) {
+            throw PrivateMemory.exhausted(newRoom);
+        }
+        if (wasInRing) {
+            leftRing();
         }
     }
 
@@ -110,34 +144,43 @@ abstract class RingBuf extends DirectFrameBuf {
     }
 
     /**
-     * Netty's buffers copy into another through its address or NIO view, where no lock can follow. Such a write from
-     * another thread could fall between the two steps of a detach and be lost, so that thread gets a private copy.
+     * A detach keeps addresses, not pages: what has pinned a page, as a zero-copy send does, still sees the ring. And a
+     * write through a view on another thread could fall between the two steps of a detach. So where either may happen,
+     * the buffer first moves to private memory.
      */
     @Override
-    final void beforeRawAccess() {
-        if (!ring.isOwner() && !isPrivate()) {
-            synchronized (ring) {
-                ensureAccessible();
-                LeasedMapping mapping = lease.mapping;
-                if (!isPrivate() && (mapping == null || !mapping.isDetached())) {
-                    moveOut(room);
-                    copied();
-                }
+    final void beforeRawAccess(boolean brief) {
+        if (isPrivate()) {
+            return;
+        }
+        if (ring.isOwner() && mayExposeRing(brief)) {
+            exposed = true;
+            return;
+        }
+        synchronized (ring) {
+            ensureAccessible();
+            if (isDetached()) {
+                exposed = true;
+            } else if (!isPrivate()) {
+                moveOut(room);
             }
         }
     }
 
-    /** Tells that the buffer has had to leave the ring. */
-    void copied() {}
+    /** Returns whether the owner may have the buffer's address in the ring. */
+    abstract boolean mayExposeRing(boolean brief);
+
+    /** Returns whether the buffer's part of the ring has become private memory. Needs the ring's lock. */
+    abstract boolean isDetached();
+
+    /** Tells that the buffer has had to move to private memory. */
+    void leftRing() {}
 
     @Override
     public final ByteBuf capacity(int newCapacity) {
         checkNewCapacity(newCapacity);
         int old = capacity;
         if (newCapacity > room) {
-            if (!isPrivate()) {
-                copied();
-            }
             moveOut(newCapacity);
         }
         trimIndicesToCapacity(newCapacity);
@@ -157,20 +200,21 @@ abstract class RingBuf extends DirectFrameBuf {
     }
 
     @Override
-    public final ByteBuf slice(int index, int length) {
+    protected final void sliced() {
         derived = true;
-        return super.slice(index, length);
     }
 
     @Override
     public final ByteBuf duplicate() {
         derived = true;
+        reusable = false;
         return super.duplicate();
     }
 
     @Override
     public final ByteBuf asReadOnly() {
         derived = true;
+        reusable = false;
         return super.asReadOnly();
     }
 
@@ -179,11 +223,14 @@ abstract class RingBuf extends DirectFrameBuf {
     @SuppressWarnings("deprecation")
     public final ByteBuf order(ByteOrder endianness) {
         derived = true;
+        reusable = false;
+        inComposite = true;
         return super.order(endianness);
     }
 
     @Override
     public final ByteBuf touch() {
+        queued = true;
         if (leak != null) {
             leak.record();
         }

@@ -3,9 +3,10 @@ package io.packetmmap.ring;
 import static io.packetmmap.ring.FrameLayout.acquireStatus;
 import static io.packetmmap.ring.FrameLayout.getInt;
 import static io.packetmmap.ring.FrameLayout.getShort;
-import static io.packetmmap.ring.FrameLayout.releaseStatus;
 
 import io.netty.buffer.ByteBufAllocator;
+import io.packetmmap.link.CompositeFrameBatch;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.sys.Linux;
@@ -15,23 +16,20 @@ import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Reads frames from an RX ring, and gives the slots back. On V3 a slot is a whole block of frames.
+ * Reads frames from an RX ring, singly or in batches, and gives the slots back. On V3 a slot is a whole block of frames.
  *
- * <p>A frame that is released before its handler returns has cost no lock. Any other is <em>held</em>, and the kernel
- * will stop at its slot. So once the reader is an eighth of the ring past a held frame, the ring is mapped anew and the
- * old addresses become private memory that keeps the held bytes.
+ * <p>A frame that is released before its handler returns has cost no lock. Any other is <em>held</em>, and becomes the
+ * concern of {@link HeldSlots}.
  */
 public final class RxRing extends Ring<RxFrame> {
-    /** The most detached mappings that may have frames in them. At that number, frames are copied on delivery. */
-    public static final int MAX_DETACHED = 4;
+    /** The headers of a larger batch would have left the processor's cache by the time that its handler reads it. */
+    private static final int MAX_SLOTS_IN_BATCH = 256;
 
-    /** A detach that follows another within this many laps has the frames of as many laps copied on delivery. */
-    private static final int CALM_LAPS = 8;
-
-    private static final long NEVER = Long.MAX_VALUE;
+    private static final int MAX_IDLE_BATCHES = 64;
 
     /**
      * How frames are presented.
@@ -40,10 +38,20 @@ public final class RxRing extends Ring<RxFrame> {
      */
     public record Settings(LinkType linkType, int snapLength, int vnetSize, boolean offloads, boolean copyAll) {}
 
-    /** Takes the frames of one {@link #read}. */
+    /** Takes the frames of one {@link #read} or {@link #readBatches}. */
     public interface Handler {
         /** Takes over a frame, and returns whether more are wanted now. */
         boolean onFrame(FrameBuf frame);
+
+        /** Takes over a batch, of whose frames some may be cut short, and returns whether more are wanted now. */
+        boolean onBatch(FrameBatch batch, int truncatedFrames);
+
+        /** Returns the test that a frame must pass to be delivered, if there is one. */
+        @Nullable
+        Predicate<FrameBuf> filter();
+
+        /** There was no memory to copy that many frames. */
+        void onDropped(int frames);
 
         /** The last chance to release frames before they count as held for long. */
         void onReadComplete();
@@ -55,13 +63,12 @@ public final class RxRing extends Ring<RxFrame> {
         int receive(long address, int length);
     }
 
-    final Settings settings;
+    final RxFormat format;
     private final Overflow overflow;
+    private final HeldSlots heldSlots;
     private final boolean blocks;
-    private final boolean cooked;
     private final int slotStatus;
     private final int slotSize;
-    private final int snapLength;
     private final AtomicLong copied = new AtomicLong();
 
     // The owner's.
@@ -70,31 +77,25 @@ public final class RxRing extends Ring<RxFrame> {
     private long chunkAddress;
     private RxFrame frame;
     private boolean frameIsOut;
+    private int frameStart;
+    private int frameEnd;
     private int slotFlags;
     private int slotEnd;
-    private boolean alwaysPrepare;
-    private int frameStart;
-
-    /** The bytes of the ring that the current frame points to: 0 if it is a copy. */
-    private int frameLength;
-
     private int header;
     private int framesLeft;
     private boolean slotHasHolds;
-    private boolean copying;
     private int flagsSeen;
-    private long stopAt = NEVER;
-    private long copyUntil;
-    private long calmFrom;
+
+    /** Whether each frame needs more than a buffer around it. */
+    private boolean alwaysPrepare;
+
+    /** False once a frame has been held whose address in the ring was known. */
+    private boolean trustsViews = true;
 
     // Guarded by the lock.
-    /** For each slot: its held frames, and one more while the reader is still in it. */
-    private final int[] holds;
-
-    private final Cursor scratch;
     private final List<RxFrame> heldThisTurn = new ArrayList<>();
-    private final ArrayDeque<RingMemory> spareMappings = new ArrayDeque<>();
-    private int detachedMappings;
+    private final List<RxBatch> batchesHeldThisTurn = new ArrayList<>();
+    private final ArrayDeque<RxBatch> idleBatches = new ArrayDeque<>();
     private long heldFrames;
 
     public RxRing(
@@ -105,20 +106,19 @@ public final class RxRing extends Ring<RxFrame> {
             Overflow overflow,
             ByteBufAllocator allocator) {
         super(layout, layout.hasBlocks() ? shape.inBlocks() : shape, memory, allocator);
-        this.settings = settings;
         this.overflow = overflow;
+        format = new RxFormat(
+                layout, settings.linkType(), settings.snapLength(), settings.vnetSize(), settings.offloads());
         blocks = layout.hasBlocks();
-        cooked = settings.linkType().equals(LinkType.LINUX_SLL2);
         slotStatus = blocks ? FrameLayout.BLOCK_STATUS : layout.status();
         slotSize = this.shape.frameSize();
-        snapLength = settings.snapLength();
-        setCopying(settings.copyAll());
-        holds = new int[slots];
+        // A block counts a frame whose offload the kernel then fails to describe. Only zeros show that it is not there.
+        heldSlots = new HeldSlots(this, slotStatus, settings.copyAll(), blocks && settings.vnetSize() > 0);
         reader = new Cursor(this.shape);
-        scratch = new Cursor(this.shape);
         chunk = memory.chunk(0);
         chunkAddress = memory.address(0);
         frame = newBuffer();
+        choosePreparation();
     }
 
     /** Returns whether a frame is waiting. */
@@ -129,56 +129,35 @@ public final class RxRing extends Ring<RxFrame> {
     /** Passes up to that many frames to the handler, then gets those that it holds out of the kernel's way. */
     public void read(Handler handler, int limit) throws IOException {
         boolean goOn = true;
-        for (int left = limit; goOn && left > 0 && owner != null; left--) {
-            FrameBuf next = next();
-            if (next == null) {
-                break;
-            }
+        for (int left = limit; goOn && left > 0 && owner != null && (framesLeft > 0 || enterSlot()); left--) {
             try {
-                goOn = handler.onFrame(next);
+                goOn = !wrapFrame(handler) || handler.onFrame(frame);
             } finally {
                 settle();
             }
         }
-        handler.onReadComplete();
-        if (owner != null) {
-            endTurn();
-        }
+        endTurn(handler);
     }
 
-    /** Returns the next frame, or null if there is none or if {@link #endTurn} is due. */
-    private @Nullable FrameBuf next() throws IOException {
-        if (framesLeft == 0 && !enterSlot()) {
-            return null;
+    /** As {@link #read}, in batches. A block is never split, so the last one may pass the limit. */
+    public void readBatches(Handler handler, int limit) throws IOException {
+        boolean goOn = true;
+        for (int left = limit; goOn && left > 0 && owner != null && enterSlot(); ) {
+            if ((slotFlags & Linux.TP_STATUS_COPY) != 0 && !blocks) {
+                left--;
+                goOn = deliverOversizeFrame(handler);
+            } else {
+                RxBatch batch = fillBatch(handler.filter(), left);
+                left -= Math.max(batch.size(), batch.lease.slots);
+                goOn = deliver(batch, handler);
+            }
         }
-        ByteBuffer chunk = this.chunk;
-        int header = this.header;
-        // One read for each field: a wider one can span two cache lines, whose misses then come one after the other.
-        int status = blocks ? getInt(chunk, header + FrameLayout.V3.status()) : slotFlags;
-        if (blocks) {
-            this.header = header + getInt(chunk, header + FrameLayout.V3_NEXT_OFFSET);
-        }
-        int length = getInt(chunk, header + layout.snapLength());
-        int wireLength = getInt(chunk, header + layout.length());
-        int mac = getShort(chunk, header + layout.mac());
-        // Only a write through a stale NIO view can break this, but a buffer's address is trusted without checks.
-        if (length < 0 || length > slotEnd - header - mac) {
-            throw new IOException("the RX ring is corrupt: something wrote through the view of a released frame");
-        }
-        RxFrame frame = this.frame;
-        frame.wrap(chunk, chunkAddress, header, mac, length, wireLength, status);
-        frameIsOut = true;
-        frameStart = header;
-        frameLength = mac + length;
-        if ((status & (Linux.TP_STATUS_COPY | Linux.TP_STATUS_VLAN_VALID)) != 0 || alwaysPrepare) {
-            prepare(frame, status);
-        }
-        frame.publish(snapLength);
-        return frame;
+        endTurn(handler);
     }
 
+    /** Returns false if there is no frame, or if the turn must end for the sake of held ones. */
     private boolean enterSlot() {
-        while (reader.sequence < stopAt) {
+        while (reader.sequence < heldSlots.stopAt) {
             int status = acquireStatus(chunk, reader.offset + slotStatus);
             if ((status & Linux.TP_STATUS_USER) == 0) {
                 return false;
@@ -198,28 +177,64 @@ public final class RxRing extends Ring<RxFrame> {
         return false;
     }
 
-    private void prepare(RxFrame frame, int status) {
-        if ((status & Linux.TP_STATUS_COPY) != 0) {
-            frame.fetchWhole(overflow, settings.vnetSize(), settings.snapLength());
-        } else if (copying) {
-            frame.moveOut(frame.room);
+    /** Makes {@link #frame} the next frame. Returns false if that is not to be delivered. */
+    private boolean wrapFrame(Handler handler) throws IOException {
+        ByteBuffer chunk = this.chunk;
+        int header = this.header;
+        // One read for each field: a wider one can span two cache lines, whose misses then come one after the other.
+        int status = blocks ? getInt(chunk, header + FrameLayout.V3.status()) : slotFlags;
+        if (blocks) {
+            this.header = header + getInt(chunk, header + FrameLayout.V3_NEXT_OFFSET);
         }
-        if (frame.isPrivate()) {
-            frameLength = 0;
-            countCopy();
+        int length = getInt(chunk, header + layout.snapLength());
+        int wireLength = getInt(chunk, header + layout.length());
+        int mac = getShort(chunk, header + layout.mac());
+        RxFormat.checkFits(length, slotEnd - header - mac);
+        if (mac == 0) {
+            // The kernel has made room for a frame, and then dropped and counted it.
+            return false;
         }
-        if (cooked) {
-            frame.prependCookedHeader();
-        } else if ((status & Linux.TP_STATUS_VLAN_VALID) != 0) {
-            frame.restoreTag(settings.vnetSize());
+        RxFrame frame = this.frame;
+        frame.wrap(chunk, chunkAddress, header, mac, length, wireLength, status);
+        frame.hasLeftSlot = false;
+        if ((status & (Linux.TP_STATUS_COPY | Linux.TP_STATUS_VLAN_VALID)) != 0 || alwaysPrepare) {
+            if (!prepare(frame, status)) {
+                frame.releaseOnlyReference();
+                handler.onDropped(1);
+                return false;
+            }
         }
+        frame.publish();
+        Predicate<FrameBuf> filter = handler.filter();
+        if (filter != null && !filter.test(frame)) {
+            frame.releaseOnlyReference();
+            return false;
+        }
+        frameIsOut = true;
+        frameStart = header;
+        frameEnd = header + mac + length;
+        return true;
+    }
+
+    /** Returns false if there is no memory for the copy that the frame needs. */
+    private boolean prepare(RxFrame frame, int status) {
+        boolean oversize = (status & Linux.TP_STATUS_COPY) != 0;
+        if (oversize || heldSlots.copying) {
+            if (!(oversize ? frame.fetchWhole(overflow) : frame.tryMoveOut(frame.room))) {
+                return false;
+            }
+            frame.hasLeftSlot = true;
+            countCopies(1);
+        }
+        frame.restore();
         if (RingBuf.leaksAreTraced()) {
             frame.trackLeak();
         }
+        return true;
     }
 
-    /** Ends the delivery of the frame that {@link #next} returned. Does nothing if the ring was disowned meanwhile. */
-    private void settle() {
+    /** Ends the delivery of a frame. Does nothing if the ring was disowned meanwhile. */
+    private void settle() throws IOException {
         if (owner == null) {
             return;
         }
@@ -233,47 +248,49 @@ public final class RxRing extends Ring<RxFrame> {
         }
     }
 
-    @Override
-    public void disown() {
-        if (frameIsOut) {
-            hold();
-        }
-        trackLeaks();
-        super.disown();
-    }
-
-    private synchronized void hold() {
+    private synchronized void hold() throws IOException {
         RxFrame kept = frame;
         frameIsOut = false;
+        frame = takeBuffer();
         if (kept.releasedEarly) {
             kept.releasedEarly = false;
             recycle(kept);
-        } else {
-            kept.held = true;
-            heldFrames++;
-            heldThisTurn.add(kept);
-            if (frameLength > 0) {
-                kept.lease.cover(reader, frameStart, frameLength);
-                mapping.add(kept.lease);
-                holds[reader.slot] += slotHasHolds ? 1 : 2;
-                slotHasHolds = true;
-                stopAt = Math.min(stopAt, reader.sequence + stopLag());
-            }
+            return;
         }
-        frame = takeBuffer();
+        kept.held = true;
+        heldFrames++;
+        heldThisTurn.add(kept);
+        if (kept.hasLeftSlot) {
+            return;
+        }
+        kept.lease.cover(reader, frameStart, frameEnd - frameStart);
+        heldSlots.add(kept.lease);
+        if (!slotHasHolds) {
+            slotHasHolds = true;
+            heldSlots.hold(reader.sequence, 1);
+        }
+        if (kept.exposed) {
+            // Before the address reaches anything that would pin the ring's page.
+            trustsViews = false;
+            makeWay(true);
+        }
     }
 
     private void leaveSlot() {
         if (slotHasHolds) {
             slotHasHolds = false;
             synchronized (this) {
-                dropHold(reader.slot);
+                heldSlots.letGo(reader.sequence, 1);
             }
         } else {
-            releaseStatus(chunk, reader.offset + slotStatus, Linux.TP_STATUS_KERNEL);
+            heldSlots.giveBack(chunk, reader.offset);
         }
+        advance(1);
+    }
+
+    private void advance(int slotCount) {
         int before = reader.chunk;
-        reader.advance();
+        reader.advance(slotCount);
         if (reader.chunk != before) {
             selectChunk();
         }
@@ -284,17 +301,146 @@ public final class RxRing extends Ring<RxFrame> {
         chunkAddress = mapping.memory.address(reader.chunk);
     }
 
-    private void dropHold(int slot) {
-        if (--holds[slot] == 0) {
-            scratch.moveTo(slot);
-            releaseStatus(mapping.memory.chunk(scratch.chunk), scratch.offset + slotStatus, Linux.TP_STATUS_KERNEL);
+    /** Its bytes are not in the ring, so it cannot share a batch with those that are. */
+    private boolean deliverOversizeFrame(Handler handler) throws IOException {
+        try {
+            return !wrapFrame(handler)
+                    || handler.onBatch(CompositeFrameBatch.newInstance().add(frame), frame.isTruncated() ? 1 : 0);
+        } finally {
+            settle();
         }
+    }
+
+    /** Takes the slots from the one that the reader has entered, and moves the reader past them. */
+    private RxBatch fillBatch(@Nullable Predicate<FrameBuf> filter, int limit) throws IOException {
+        RxBatch batch;
+        synchronized (this) {
+            batch = idleBatches.isEmpty() ? new RxBatch(this) : idleBatches.removeLast();
+        }
+        batch.begin(chunk, filter);
+        Lease lease = batch.lease;
+        lease.cover(reader, reader.offset, 0);
+        framesLeft = 0;
+        if (blocks) {
+            lease.length = batch.addBlock(reader.offset, slotSize);
+            advance(1);
+        } else {
+            long most = Math.min(Math.min(limit, MAX_SLOTS_IN_BATCH), Math.max(1, slots / 16));
+            long end = Math.min(reader.sequence + most, heldSlots.stopAt);
+            for (boolean goOn = true; goOn; ) {
+                int wanted = (int) Math.min(end - reader.sequence, reader.leftInBlock());
+                int taken = batch.addSlots(reader.offset, slotSize, wanted);
+                lease.length = reader.offset + taken * slotSize - lease.offset;
+                advance(taken);
+                goOn = taken == wanted && reader.sequence < end && reader.offset > lease.offset;
+            }
+            flagsSeen |= batch.flagsSeen;
+        }
+        lease.slots = (int) (reader.sequence - lease.sequence);
+        lease.frames = batch.size();
+        return batch;
+    }
+
+    private boolean deliver(RxBatch batch, Handler handler) {
+        int frames = batch.size();
+        boolean copy = heldSlots.copying && frames > 0;
+        boolean lost = copy && !batch.moveOut();
+        synchronized (this) {
+            heldSlots.add(batch.lease);
+            if (copy) {
+                heldSlots.remove(batch.lease);
+            }
+            batch.isOut = true;
+            if (RingBuf.leaksAreTraced()) {
+                batch.trackLeak();
+            }
+        }
+        if (frames == 0 || lost) {
+            batch.release();
+            handler.onDropped(frames);
+            return true;
+        }
+        countCopies(copy ? frames : 0);
+        try {
+            return handler.onBatch(batch, batch.truncatedFrames);
+        } finally {
+            settle(batch, frames);
+        }
+    }
+
+    private synchronized void settle(RxBatch batch, int frames) {
+        if (batch.isOut) {
+            batch.heldFrames = frames;
+            heldFrames += frames;
+            batchesHeldThisTurn.add(batch);
+        }
+        if (owner == null) {
+            trackLeaks();
+        } else if (mapping.oldest() == null) {
+            heldSlots.clearStop();
+        }
+    }
+
+    private void endTurn(Handler handler) throws IOException {
+        handler.onReadComplete();
+        if (owner == null) {
+            return;
+        }
+        if (!heldSlots.isCalm() || !heldThisTurn.isEmpty() || !batchesHeldThisTurn.isEmpty()) {
+            synchronized (this) {
+                trackLeaks();
+                makeWay(false);
+            }
+        }
+        choosePreparation();
+    }
+
+    private void makeWay(boolean atOnce) throws IOException {
+        countCopies(heldSlots.makeWay(reader.sequence, atOnce));
+        selectChunk();
+        choosePreparation();
+    }
+
+    private void choosePreparation() {
+        alwaysPrepare = heldSlots.copying || format.cooked || RingBuf.leaksAreTraced();
+    }
+
+    /** What is released within its turn cannot leak, so only the rest is worth the detector's time. */
+    private synchronized void trackLeaks() {
+        for (int i = 0; i < heldThisTurn.size(); i++) {
+            if (heldThisTurn.get(i).held) {
+                heldThisTurn.get(i).trackLeak();
+            }
+        }
+        heldThisTurn.clear();
+        for (int i = 0; i < batchesHeldThisTurn.size(); i++) {
+            batchesHeldThisTurn.get(i).trackLeak();
+        }
+        batchesHeldThisTurn.clear();
+    }
+
+    /** A handler may cause this, by closing its channel. A deregistration waits for the turn's end. */
+    @Override
+    public void disown() {
+        try {
+            if (frameIsOut) {
+                hold();
+            }
+        } catch (IOException detachHasFailed) {
+            // The frame keeps its slot, and the next turn or the close tries again.
+        }
+        trackLeaks();
+        super.disown();
     }
 
     /** Returns whether the owner asks about the frame that it is delivering. */
     @SuppressWarnings("ReferenceEquality") // Buffers with the same bytes are equal.
     boolean isDelivering(RxFrame asked) {
         return asked == frame && isOwner();
+    }
+
+    boolean trustsViews() {
+        return trustsViews;
     }
 
     /** The last release of the frame that is being delivered, by the owner. */
@@ -311,78 +457,25 @@ public final class RxRing extends Ring<RxFrame> {
         }
         released.held = false;
         heldFrames--;
-        LeasedMapping from = released.lease.mapping;
-        if (from != null) {
-            from.remove(released.lease);
-            if (!from.isDetached()) {
-                dropHold(released.lease.slot);
-            } else if (from.oldest() == null && !disposed) {
-                detachedMappings--;
-                spareMappings.add(from.memory);
-            }
-        }
+        heldSlots.remove(released.lease);
         recycle(released);
     }
 
-    /** Gets held frames out of the kernel's way. Call it once the handlers have had their chance to release them. */
-    private void endTurn() throws IOException {
-        setCopying(copying);
-        if (stopAt == NEVER && heldThisTurn.isEmpty() && copying == settings.copyAll()) {
-            return;
-        }
-        synchronized (this) {
-            trackLeaks();
-            Lease oldest = mapping.oldest();
-            if (oldest != null && reader.sequence - oldest.sequence >= Math.max(1, slots / 8)) {
-                detach();
-                oldest = null;
-            }
-            stopAt = oldest == null ? NEVER : oldest.sequence + stopLag();
-            // A frame is lent only while a mapping is left for it, so that a detach can always follow.
-            setCopying(settings.copyAll() || reader.sequence < copyUntil || detachedMappings == MAX_DETACHED);
-        }
+    /** For a frame that has moved to private memory, on any thread. */
+    synchronized void giveSlotBack(RxFrame moved) {
+        moved.hasLeftSlot = true;
+        heldSlots.remove(moved.lease);
     }
 
-    private void setCopying(boolean copy) {
-        copying = copy;
-        alwaysPrepare = copy || cooked || RingBuf.leaksAreTraced();
-    }
-
-    /** A frame that is released within its turn cannot leak, so only the others are worth the detector's time. */
-    private synchronized void trackLeaks() {
-        for (int i = 0; i < heldThisTurn.size(); i++) {
-            if (heldThisTurn.get(i).held) {
-                heldThisTurn.get(i).trackLeak();
-            }
+    /** The last release of a batch, on any thread. Needs the lock. */
+    void release(RxBatch batch) {
+        batch.isOut = false;
+        heldFrames -= batch.heldFrames;
+        batch.heldFrames = 0;
+        heldSlots.remove(batch.lease);
+        if (!disposed && idleBatches.size() < MAX_IDLE_BATCHES) {
+            idleBatches.addLast(batch);
         }
-        heldThisTurn.clear();
-    }
-
-    /** How far a turn may go past a held frame. At most a lap, where its slot would look like a new frame. */
-    private int stopLag() {
-        return Math.max(1, slots / 4);
-    }
-
-    private void detach() throws IOException {
-        LeasedMapping fresh = new LeasedMapping(mapping.memory.mapAgain(spareMappings.poll()), shape);
-        List<Lease> kept;
-        try {
-            kept = mapping.detach();
-        } catch (IOException e) {
-            fresh.detach();
-            throw e;
-        }
-        mapping = fresh;
-        detachedMappings++;
-        selectChunk();
-        kept.forEach(lease -> dropHold(lease.slot));
-        copied.addAndGet(kept.size());
-
-        long calm = (long) CALM_LAPS * slots;
-        if (reader.sequence < calmFrom) {
-            copyUntil = reader.sequence + calm;
-        }
-        calmFrom = Math.max(reader.sequence, copyUntil) + calm;
     }
 
     /** Returns whether the kernel has flagged a frame as following a drop, since the last call. */
@@ -409,27 +502,15 @@ public final class RxRing extends Ring<RxFrame> {
         return copied.get();
     }
 
-    void countCopy() {
-        copied.incrementAndGet();
+    void countCopies(int frames) {
+        if (frames > 0) {
+            copied.addAndGet(frames);
+        }
     }
 
-    /** The unread slots follow the reader without a gap, so their end can be found by bisection. */
     @Override
     int usedSlots() {
-        long start = reader.sequence;
-        int low = 0;
-        int high = slots;
-        while (low < high) {
-            int middle = (low + high) >>> 1;
-            scratch.moveTo(start + middle);
-            int status = acquireStatus(mapping.memory.chunk(scratch.chunk), scratch.offset + slotStatus);
-            if ((status & Linux.TP_STATUS_USER) != 0 && (middle == 0 || holds[scratch.slot] == 0)) {
-                low = middle + 1;
-            } else {
-                high = middle;
-            }
-        }
-        return low;
+        return heldSlots.unreadSlots(reader.sequence);
     }
 
     @Override

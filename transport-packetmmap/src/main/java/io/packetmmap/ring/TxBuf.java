@@ -12,6 +12,11 @@ import org.jspecify.annotations.Nullable;
 final class TxBuf extends RingBuf {
     final TxRing ring;
 
+    /** The {@link Cursor#sequence} of its slot. */
+    long sequence;
+
+    int slot;
+
     TxBuf(TxRing ring) {
         super(ring);
         this.ring = ring;
@@ -22,8 +27,31 @@ final class TxBuf extends RingBuf {
     }
 
     @Override
-    protected void deallocate() {
+    public boolean release() {
+        if (refCnt() != 1 || !ring.isOwner()) {
+            return super.release();
+        }
+        releaseOnlyReference();
         ring.release(this);
+        return true;
+    }
+
+    @Override
+    protected void deallocate() {
+        finish();
+        ring.release(this);
+    }
+
+    /** A slot is its buffer's until the release, whatever keeps its pages. */
+    @Override
+    boolean mayExposeRing(boolean brief) {
+        ring.hasViews = true;
+        return true;
+    }
+
+    @Override
+    boolean isDetached() {
+        return ring.mapping.isDetached();
     }
 
     @Override

@@ -10,7 +10,12 @@ import io.netty.buffer.ByteBufAllocator;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.Offload;
 import io.packetmmap.sys.Linux;
+import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.util.ArrayDeque;
+import java.util.HashMap;
+import java.util.Map;
+import java.util.Objects;
 import java.util.concurrent.atomic.AtomicIntegerArray;
 import org.jspecify.annotations.Nullable;
 
@@ -41,20 +46,32 @@ public final class TxRing extends Ring<TxBuf> {
     final Settings settings;
     private final int frameOffset;
     private final ByteBuffer[] chunks;
+    private final long[] addresses;
 
-    /** 1 for each slot that a buffer holds. Written under the lock. */
+    /** 1 for each slot that a buffer holds. */
     private final AtomicIntegerArray lentSlots;
 
     // The owner's.
     private final ByteBuffer[] views;
+    private final ArrayDeque<TxBuf> ownIdle = new ArrayDeque<>();
     private final Cursor head;
     private final Cursor tail;
     private final Cursor probe;
+    private final Cursor nextToLend;
     private long reapedBytes;
 
-    // Guarded by the lock.
-    private final Cursor nextToLend;
-    private int lentCount;
+    /** The slots that were lent, less those that the owner has released. */
+    private long lentCount;
+
+    /** Whether a slot has stayed lent for a whole lap, as a leaked one does. */
+    private boolean suspectsLeaks;
+
+    /** Whether the address of a lent slot has ever been handed out. */
+    boolean hasViews;
+
+    // Written under the lock.
+    private volatile long releasedByOthers;
+    private final Map<Integer, Lease> detachedLeases = new HashMap<>();
 
     public TxRing(
             FrameLayout layout, RingShape shape, RingMemory memory, Settings settings, ByteBufAllocator allocator) {
@@ -62,9 +79,11 @@ public final class TxRing extends Ring<TxBuf> {
         this.settings = settings;
         frameOffset = layout.size() + settings.vnetSize();
         chunks = new ByteBuffer[shape.chunkCount()];
+        addresses = new long[chunks.length];
         views = new ByteBuffer[chunks.length];
         for (int i = 0; i < chunks.length; i++) {
             chunks[i] = memory.chunk(i);
+            addresses[i] = memory.address(i);
             views[i] = chunks[i].duplicate();
         }
         lentSlots = new AtomicIntegerArray(slots);
@@ -85,48 +104,94 @@ public final class TxRing extends Ring<TxBuf> {
         if (!isOwner() || capacity > room) {
             return null;
         }
-        synchronized (this) {
-            // The other half stays for frames that are copied, which could otherwise wait for good.
-            if (lentCount >= slots / 2) {
-                return null;
-            }
-            if (lentCount == 0 || nextToLend.sequence < tail.sequence) {
-                nextToLend.moveTo(tail);
-            }
-            if (!skipLent(nextToLend)) {
-                return null;
-            }
-            int offset = nextToLend.offset + frameOffset + settings.headroom();
-            TxBuf buffer = takeBuffer();
-            buffer.reset(chunks[nextToLend.chunk], mapping.memory.address(nextToLend.chunk), offset, capacity);
-            buffer.limitTo(maxCapacity);
-            buffer.room = room;
-            buffer.lease.cover(nextToLend, offset, room);
-            // Fewer samples than Netty takes: leaked slots soon run out, and it tracks the ordinary buffers that
-            // follow.
-            if (nextToLend.sequence % 8 == 0 || RingBuf.leaksAreTraced()) {
-                buffer.trackLeak();
-            }
-            zero(chunks[nextToLend.chunk], offset, capacity);
-            mapping.add(buffer.lease);
-            lentSlots.setRelease(nextToLend.slot, 1);
-            lentCount++;
-            lent = true;
-            nextToLend.advance();
-            return buffer;
+        long out = lentCount - releasedByOthers;
+        // The other half stays for frames that are copied, which could otherwise wait for good.
+        if (out >= slots / 2) {
+            return null;
         }
+        if (out == 0 || nextToLend.sequence < tail.sequence) {
+            nextToLend.moveTo(tail);
+        }
+        long wanted = nextToLend.sequence;
+        if (!skipLent(nextToLend)) {
+            return null;
+        }
+        int offset = nextToLend.offset + frameOffset + settings.headroom();
+        TxBuf buffer = ownIdle.isEmpty() ? takeSharedBuffer() : ownIdle.removeLast();
+        buffer.reset(chunks[nextToLend.chunk], addresses[nextToLend.chunk], offset, capacity);
+        buffer.limitTo(maxCapacity);
+        buffer.room = room;
+        buffer.sequence = nextToLend.sequence;
+        buffer.slot = nextToLend.slot;
+        suspectsLeaks |= nextToLend.sequence != wanted;
+        if (suspectsLeaks || RingBuf.leaksAreTraced()) {
+            buffer.trackLeak();
+        }
+        zero(chunks[nextToLend.chunk], offset, capacity);
+        lentSlots.setRelease(nextToLend.slot, 1);
+        lentCount++;
+        lent = true;
+        nextToLend.advance();
+        return buffer;
+    }
+
+    private synchronized TxBuf takeSharedBuffer() {
+        return takeBuffer();
     }
 
     /** The last release of a lent buffer, on any thread. */
-    synchronized void release(TxBuf buffer) {
-        buffer.finish();
-        mapping.remove(buffer.lease);
-        lentSlots.setRelease(buffer.lease.slot, 0);
+    void release(TxBuf buffer) {
+        if (!isOwner()) {
+            releaseAsOther(buffer);
+            return;
+        }
+        lentSlots.setRelease(buffer.slot, 0);
         lentCount--;
-        if (buffer.lease.sequence == nextToLend.sequence - 1) {
-            nextToLend.moveTo(buffer.lease.sequence);
+        if (buffer.sequence == nextToLend.sequence - 1 && buffer.sequence >= tail.sequence) {
+            nextToLend.moveTo(buffer.sequence);
+        }
+        if (buffer.isReusable()) {
+            ownIdle.addLast(buffer);
+        }
+    }
+
+    @SuppressWarnings("NonAtomicVolatileUpdate") // Writers hold the lock.
+    private synchronized void releaseAsOther(TxBuf buffer) {
+        lentSlots.setRelease(buffer.slot, 0);
+        releasedByOthers++;
+        if (mapping.isDetached()) {
+            mapping.remove(Objects.requireNonNull(detachedLeases.remove(buffer.slot)));
         }
         recycle(buffer);
+    }
+
+    /**
+     * Leaves the ring without an owner, before it is disposed of. The owner may go on writing through the view of a
+     * slot, so a detach on another thread could lose a write.
+     */
+    public void disownForGood() {
+        disown();
+        if (hasViews && lentCount > releasedByOthers) {
+            try {
+                dispose();
+            } catch (IOException detachHasFailed) {
+                // The close tries again, and reports it.
+            }
+        }
+    }
+
+    @Override
+    void detachForGood() throws IOException {
+        int front = frameOffset + settings.headroom();
+        for (Cursor each = new Cursor(shape); each.sequence < slots; each.advance()) {
+            if (lentSlots.get(each.slot) != 0 && !detachedLeases.containsKey(each.slot)) {
+                Lease lease = new Lease();
+                lease.cover(each, each.offset + front, shape.frameSize() - front);
+                mapping.add(lease);
+                detachedLeases.put(each.slot, lease);
+            }
+        }
+        super.detachForGood();
     }
 
     /** Moves a cursor to the first slot that is not lent, and returns false if the kernel has one on the way. */
@@ -149,54 +214,65 @@ public final class TxRing extends Ring<TxBuf> {
     }
 
     /**
-     * Stages a frame made of a header, a payload and zeros up to a length that the caller has checked. Returns false if
-     * the ring is full. The payload stays the caller's, and must stay unchanged until it is reaped.
+     * Stages a frame, whose length the caller has checked. Returns false if the ring is full. Its bytes stay the
+     * caller's, and must stay unchanged until it is reaped.
      */
-    public boolean stage(byte[] header, int headerLength, ByteBuf payload, int length, @Nullable Offload offload) {
-        int payloadLength = payload.readableBytes();
+    public boolean stage(TxFrame frame) {
         int start;
-        if (payload instanceof TxBuf own && canSendInPlace(own, headerLength, length)) {
+        if (frame.buffer instanceof TxBuf own && canSendInPlace(own, frame)) {
             // Slots up to this one were free when it was lent, and none has been staged since.
-            probe.moveTo(tail);
-            while (probe.sequence < own.lease.sequence) {
-                probe.advance();
-            }
-            start = own.location.offset + own.readerIndex() - headerLength;
+            skipTo(own.sequence);
+            start = own.location.offset + frame.offset - frame.headerLength;
         } else {
-            probe.moveTo(tail);
-            if (!skipLent(probe)) {
+            if (!findFreeSlot()) {
                 return false;
             }
-            start = probe.offset + frameOffset;
-            int from = start + headerLength;
-            payload.getBytes(
-                    payload.readerIndex(),
-                    views[probe.chunk].clear().limit(from + payloadLength).position(from));
+            start = tail.offset + frameOffset;
+            frame.copyPayload(views[tail.chunk], start + frame.headerLength);
         }
-        ByteBuffer chunk = chunks[probe.chunk];
-        if (headerLength > 0) {
-            chunk.put(start, header, 0, headerLength);
+        ByteBuffer chunk = chunks[tail.chunk];
+        if (frame.headerLength > 0) {
+            chunk.put(start, frame.header, 0, frame.headerLength);
         }
-        zero(chunk, start + headerLength + payloadLength, length - headerLength - payloadLength);
-        if (settings.vnetSize() > 0) {
-            writeVnetHeader(chunk, start - settings.vnetSize(), length, offload, headerLength - payload.readerIndex());
+        int filled = frame.headerLength + frame.payloadLength;
+        zero(chunk, start + filled, frame.length - filled);
+        int vnetSize = settings.vnetSize();
+        if (vnetSize > 0) {
+            writeVnetHeader(chunk, start - vnetSize, frame.length, frame.offload, frame.headerLength);
         }
-        while (tail.sequence < probe.sequence) {
-            request(0, 0);
-        }
-        request(start - settings.vnetSize() - tail.offset, length + settings.vnetSize());
+        request(start - vnetSize - tail.offset, frame.length + vnetSize);
         return true;
     }
 
+    /** Moves the tail past the slots that are lent. Returns false if the ring is full. */
+    private boolean findFreeSlot() {
+        if (isFree(tail) && lentSlots.getAcquire(tail.slot) == 0) {
+            return true;
+        }
+        probe.moveTo(tail);
+        if (!skipLent(probe)) {
+            return false;
+        }
+        skipTo(probe.sequence);
+        return true;
+    }
+
+    private void skipTo(long sequence) {
+        while (tail.sequence < sequence) {
+            request(0, 0);
+        }
+    }
+
     /** With a second reference the user could change the bytes while the kernel still reads them. */
-    private boolean canSendInPlace(TxBuf buffer, int headerLength, int length) {
+    private boolean canSendInPlace(TxBuf buffer, TxFrame frame) {
         return equals(buffer.ring)
+                && !frame.isShared
                 && buffer.refCnt() == 1
                 && !buffer.isPrivate()
-                && buffer.lease.sequence >= tail.sequence
-                && headerLength <= settings.headroom()
-                && buffer.readerIndex() + length - headerLength <= buffer.room
-                && buffer.readerIndex() < Short.MAX_VALUE;
+                && buffer.sequence >= tail.sequence
+                && frame.headerLength <= settings.headroom()
+                && frame.offset + frame.length - frame.headerLength <= buffer.room
+                && frame.offset < Short.MAX_VALUE;
     }
 
     /** A header length that covers the frame has the kernel build a linear packet, which is faster than page fragments. */
@@ -243,6 +319,12 @@ public final class TxRing extends Ring<TxBuf> {
     /** Returns the bytes in the frames of the last {@link #reap}. */
     public long reapedBytes() {
         return reapedBytes;
+    }
+
+    /** Returns whether a queue or the device still has the last frame that the kernel took. */
+    public boolean hasFramesInFlight() {
+        probe.moveTo(head.sequence + slots - 1);
+        return (status(probe) & Linux.TP_STATUS_SENDING) != 0;
     }
 
     /** Takes back every frame that is staged. */

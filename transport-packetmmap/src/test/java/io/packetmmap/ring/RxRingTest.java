@@ -4,6 +4,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatThrownBy;
 
 import io.netty.buffer.ByteBufUtil;
+import io.netty.util.ReferenceCounted;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -13,6 +15,7 @@ import java.util.Collections;
 import java.util.List;
 import java.util.Queue;
 import java.util.Random;
+import java.util.stream.Stream;
 import net.jqwik.api.Arbitraries;
 import net.jqwik.api.Arbitrary;
 import net.jqwik.api.ForAll;
@@ -22,11 +25,58 @@ import org.junit.jupiter.api.Test;
 
 /** Random delivery, holding, writing, release and close, against a model. */
 class RxRingTest {
-    private record Kept(FrameBuf frame, ByteBuffer view, byte[] expected, int mark) {
-        void verify() {
-            assertThat(ByteBufUtil.getBytes(frame)).isEqualTo(expected);
-            assertThat(view).isEqualTo(ByteBuffer.wrap(expected));
-            assertThat(frame.interfaceIndex()).as("the header is kept too").isEqualTo(mark);
+    /** What a handler has taken over: a frame, or a batch of them. */
+    private interface Kept {
+        List<byte[]> expected();
+
+        ReferenceCounted message();
+
+        void verify();
+
+        void setByte(int frame, int index, int value);
+    }
+
+    /** It may have no view. */
+    private record KeptFrame(FrameBuf message, ByteBuffer view, List<byte[]> expected, int mark) implements Kept {
+        @Override
+        public void verify() {
+            assertThat(ByteBufUtil.getBytes(message)).isEqualTo(expected.get(0));
+            if (view != null) {
+                assertThat(view).isEqualTo(ByteBuffer.wrap(expected.get(0)));
+            }
+            assertThat(message.interfaceIndex()).as("the header is kept too").isEqualTo(mark);
+        }
+
+        @Override
+        public void setByte(int frame, int index, int value) {
+            message.setByte(index, value);
+        }
+    }
+
+    private record KeptBatch(FrameBatch message, List<byte[]> expected) implements Kept {
+        @Override
+        public void verify() {
+            message.rewind();
+            for (byte[] frame : expected) {
+                assertThat(message.next()).isTrue();
+                byte[] bytes = new byte[message.length()];
+                message.getBytes(0, bytes);
+                assertThat(bytes).isEqualTo(frame);
+                assertThat(message.wireLength()).isEqualTo(frame.length);
+                assertThat(message.interfaceIndex())
+                        .as("the header is kept too")
+                        .isEqualTo(frame.length - (message.vlanTpid() == 0 ? 0 : 4));
+            }
+            assertThat(message.next()).isFalse();
+        }
+
+        @Override
+        public void setByte(int frame, int index, int value) {
+            message.rewind();
+            for (int i = 0; i <= frame; i++) {
+                message.next();
+            }
+            message.frame().setByte(index, value);
         }
     }
 
@@ -35,11 +85,15 @@ class RxRingTest {
     private Random random;
     private SimulatedKernel kernel;
     private RxRing ring;
+    private boolean batches;
+    private boolean takesViews;
 
-    @Property(seed = "20", tries = 150)
-    void everyFrameComesOnceAndKeptBytesNeverChange(@ForAll long seed, @ForAll("layouts") FrameLayout layout)
-            throws IOException {
+    @Property(seed = "20", tries = 200)
+    void everyFrameComesOnceAndKeptBytesNeverChange(
+            @ForAll long seed, @ForAll("layouts") FrameLayout layout, @ForAll boolean inBatches) throws IOException {
         random = new Random(seed);
+        batches = inBatches;
+        takesViews = random.nextInt(3) == 0;
         inRing.clear();
         kernel = new SimulatedKernel(layout, Steps.shape(random), layout.hasBlocks());
         ring = Steps.rxRing(kernel);
@@ -53,9 +107,11 @@ class RxRingTest {
                 case 4 -> writeToOne();
                 default -> catchUpAndCheckTheRoom(keepOneIn);
             }
-            assertThat(ring.heldFrames()).isEqualTo(kept.size());
-            assertThat(kernel.mappings).hasSizeLessThanOrEqualTo(1 + RxRing.MAX_DETACHED);
-            assertThat(residentPages()).isLessThanOrEqualTo(3 * kept.size());
+            int keptFrames =
+                    kept.stream().mapToInt(each -> each.expected().size()).sum();
+            assertThat(ring.heldFrames()).isEqualTo(keptFrames);
+            assertThat(kernel.mappings).hasSizeLessThanOrEqualTo(1 + HeldSlots.MAX_DETACHED);
+            assertThat(residentPages()).isLessThanOrEqualTo(3 * keptFrames);
         }
 
         ring.disown();
@@ -98,15 +154,27 @@ class RxRingTest {
     }
 
     private void turn(int budget, int keepOneIn) throws IOException {
+        if (batches) {
+            Steps.readBatches(ring, budget, batch -> {
+                List<byte[]> expected =
+                        Stream.generate(inRing::remove).limit(batch.size()).toList();
+                take(new KeptBatch(batch, expected), keepOneIn);
+            });
+            return;
+        }
         Steps.read(ring, budget, frame -> {
-            Kept each = new Kept(frame, frame.nioBuffer(), inRing.remove(), frame.interfaceIndex());
-            each.verify();
-            if (random.nextInt(keepOneIn) == 0) {
-                kept.add(each);
-            } else {
-                Steps.onEitherThread(random, frame::release);
-            }
+            ByteBuffer view = !takesViews ? null : random.nextBoolean() ? frame.nioBuffer() : frame.nioBuffers()[0];
+            take(new KeptFrame(frame, view, List.of(inRing.remove()), frame.interfaceIndex()), keepOneIn);
         });
+    }
+
+    private void take(Kept each, int keepOneIn) {
+        each.verify();
+        if (random.nextInt(keepOneIn) == 0) {
+            kept.add(each);
+        } else {
+            Steps.onEitherThread(random, each.message()::release);
+        }
     }
 
     /** Whatever is held, a reader that keeps up leaves the kernel seven eighths of the ring. */
@@ -128,16 +196,18 @@ class RxRingTest {
         for (int left = random.nextInt(kept.size() + 1); left > 0; left--) {
             Kept each = kept.remove(kept.size() - 1);
             each.verify();
-            Steps.onEitherThread(random, each.frame::release);
+            Steps.onEitherThread(random, each.message()::release);
         }
     }
 
     private void writeToOne() {
         if (!kept.isEmpty()) {
             Kept each = kept.get(random.nextInt(kept.size()));
-            int index = random.nextInt(each.expected.length);
-            each.expected[index]++;
-            Steps.onEitherThread(random, () -> each.frame.setByte(index, each.expected[index]));
+            int frame = random.nextInt(each.expected().size());
+            byte[] expected = each.expected().get(frame);
+            int index = random.nextInt(expected.length);
+            expected[index]++;
+            Steps.onEitherThread(random, () -> each.setByte(frame, index, expected[index]));
         }
     }
 

@@ -1,7 +1,11 @@
 package io.packetmmap.ring;
 
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.junit.jupiter.api.Assertions.fail;
+
 import io.netty.buffer.UnpooledByteBufAllocator;
 import io.netty.util.concurrent.DefaultThreadFactory;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
 import java.io.IOException;
@@ -10,6 +14,7 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.function.Consumer;
+import java.util.function.Predicate;
 
 /** What the ring properties share. */
 final class Steps {
@@ -60,20 +65,52 @@ final class Steps {
 
     /** Returns how many frames the consumer has taken over. */
     static int read(RxRing ring, int limit, Consumer<FrameBuf> consumer) throws IOException {
-        var handler = new RxRing.Handler() {
-            int frames;
+        Taker taker = new Taker(consumer, batch -> fail("no batch was asked for"));
+        ring.read(taker, limit);
+        return taker.frames;
+    }
 
-            @Override
-            public boolean onFrame(FrameBuf frame) {
-                frames++;
-                consumer.accept(frame);
-                return true;
-            }
+    static int readBatches(RxRing ring, int limit, Consumer<FrameBatch> consumer) throws IOException {
+        Taker taker = new Taker(frame -> fail("no single frame was asked for"), consumer);
+        ring.readBatches(taker, limit);
+        return taker.frames;
+    }
 
-            @Override
-            public void onReadComplete() {}
-        };
-        ring.read(handler, limit);
-        return handler.frames;
+    private static final class Taker implements RxRing.Handler {
+        private final Consumer<FrameBuf> takesFrame;
+        private final Consumer<FrameBatch> takesBatch;
+        int frames;
+
+        Taker(Consumer<FrameBuf> takesFrame, Consumer<FrameBatch> takesBatch) {
+            this.takesFrame = takesFrame;
+            this.takesBatch = takesBatch;
+        }
+
+        @Override
+        public boolean onFrame(FrameBuf frame) {
+            frames++;
+            takesFrame.accept(frame);
+            return true;
+        }
+
+        @Override
+        public boolean onBatch(FrameBatch batch, int truncatedFrames) {
+            frames += batch.size();
+            takesBatch.accept(batch);
+            return true;
+        }
+
+        @Override
+        public Predicate<FrameBuf> filter() {
+            return null;
+        }
+
+        @Override
+        public void onDropped(int dropped) {
+            assertThat(dropped).isZero();
+        }
+
+        @Override
+        public void onReadComplete() {}
     }
 }

@@ -111,7 +111,12 @@ class TxRingTest {
     private int flush(int mostTaken) {
         for (Write next; staged < queued.size(); staged++) {
             next = queued.get(staged);
-            if (!ring.stage(next.header, next.header.length, next.payload, next.length, null)) {
+            TxFrame frame = new TxFrame(next.header.length);
+            System.arraycopy(next.header, 0, frame.header, 0, next.header.length);
+            frame.headerLength = next.header.length;
+            frame.length = next.length;
+            frame.setPayload(next.payload, false);
+            if (!ring.stage(frame)) {
                 break;
             }
         }

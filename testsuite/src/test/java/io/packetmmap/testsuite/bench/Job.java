@@ -2,6 +2,7 @@ package io.packetmmap.testsuite.bench;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
+import io.packetmmap.link.EtherType;
 import io.packetmmap.testsuite.lab.Frames;
 import io.packetmmap.testsuite.lab.LibC;
 import io.packetmmap.testsuite.lab.Veth;
@@ -14,6 +15,7 @@ import java.util.stream.Stream;
  *
  * @param kind which of the side's ways to use
  * @param role sink, source, echo, ping or forward
+ * @param out the link to forward to; or for a source "ip", to give its frames that EtherType
  * @param work rounds of arithmetic for each frame; this and the two before it are for our side alone
  */
 record Job(
@@ -88,8 +90,17 @@ record Job(
         return role.equals(otherRole);
     }
 
+    boolean inBatches() {
+        return kind.startsWith("batch");
+    }
+
+    /** Such a source of ours has the default options, and so receives everything. */
+    boolean sendsIp() {
+        return out.equals("ip");
+    }
+
     byte[] frame() {
-        return Frames.ethernet(Veth.MAC_B, Veth.MAC_A, Frames.TYPE, new byte[size - 14]);
+        return Frames.ethernet(Veth.MAC_B, Veth.MAC_A, sendsIp() ? EtherType.IPV4 : Frames.TYPE, new byte[size - 14]);
     }
 
     /** The garbage collector frees it. */

@@ -5,9 +5,6 @@ import static io.packetmmap.channel.PacketMmapChannelOption.RING_VERSION;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
 
 import io.netty.bootstrap.Bootstrap;
-import io.netty.buffer.ByteBuf;
-import io.netty.buffer.ByteBufAllocator;
-import io.netty.buffer.Unpooled;
 import io.netty.channel.ChannelHandler;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.channel.ChannelOption;
@@ -17,6 +14,7 @@ import io.netty.channel.MultiThreadIoEventLoopGroup;
 import io.netty.util.concurrent.EventExecutor;
 import io.packetmmap.channel.Fanout;
 import io.packetmmap.channel.PacketMmapChannel;
+import io.packetmmap.channel.PacketMmapChannelOption;
 import io.packetmmap.channel.PacketMmapIoHandler;
 import io.packetmmap.channel.PacketMmapIoHandlerConfig;
 import io.packetmmap.channel.RingVersion;
@@ -24,7 +22,6 @@ import io.packetmmap.link.PacketAddress;
 import io.packetmmap.testsuite.lab.Frames;
 import java.time.Duration;
 import java.util.ArrayList;
-import java.util.Arrays;
 import java.util.Collection;
 import java.util.LinkedHashMap;
 import java.util.List;
@@ -59,6 +56,7 @@ final class NettyWorker implements Side.Worker {
                     .option(RING_VERSION, job.version() == 3 ? RingVersion.V3 : RingVersion.V2)
                     .option(RX_RING_BYTES, job.ringBytes())
                     .option(FANOUT, fanout)
+                    .option(PacketMmapChannelOption.READ_BATCHES, job.inBatches())
                     .option(ChannelOption.AUTO_READ, false);
             channels.add((PacketMmapChannel) bootstrap
                     .bind(PacketAddress.of(job.link(), Frames.TYPE))
@@ -77,8 +75,8 @@ final class NettyWorker implements Side.Worker {
     }
 
     private PacketMmapChannel sender(String link) throws InterruptedException {
-        Bootstrap bootstrap =
-                bootstrap(group.next(), new ChannelInboundHandlerAdapter()).option(RX_RING_BYTES, 0L);
+        Bootstrap bootstrap = bootstrap(group.next(), new ChannelInboundHandlerAdapter())
+                .option(RX_RING_BYTES, job.sendsIp() ? null : 0L);
         return (PacketMmapChannel) bootstrap.bind(PacketAddress.of(link)).sync().channel();
     }
 
@@ -116,47 +114,5 @@ final class NettyWorker implements Side.Worker {
     @Override
     public void close() throws InterruptedException {
         group.shutdownGracefully(0, 10, TimeUnit.SECONDS).sync();
-    }
-
-    /** Flushes batches of frames, either copied from one buffer or built in their slots. */
-    private static final class Source implements Runnable {
-        private static final int BATCHES_PER_TASK = 16;
-
-        private final PacketMmapChannel channel;
-        private final Tally tally;
-        private final boolean inPlace;
-        private final byte[] bytes;
-        private final ByteBuf[] prepared = new ByteBuf[Job.BATCH];
-
-        Source(Job job, PacketMmapChannel channel, Tally tally) {
-            this.channel = channel;
-            this.tally = tally;
-            inPlace = job.kind().equals("slot");
-            bytes = job.frame();
-            Arrays.setAll(prepared, i -> job.directFrame());
-        }
-
-        @Override
-        public void run() {
-            for (int batch = 0; batch < BATCHES_PER_TASK && tally.frames < tally.wanted; batch++) {
-                sendBatch();
-            }
-            if (tally.frames < tally.wanted) {
-                channel.eventLoop().execute(this);
-            } else {
-                channel.writeAndFlush(Unpooled.EMPTY_BUFFER).addListener(sent -> tally.finish());
-            }
-        }
-
-        private void sendBatch() {
-            ByteBufAllocator slots = channel.txAllocator();
-            for (int i = 0; i < Job.BATCH && tally.frames < tally.wanted; i++) {
-                int mark = (int) (tally.frames++ & 0x7f);
-                tally.sum += bytes.length + mark;
-                ByteBuf frame = inPlace ? slots.buffer(bytes.length).writeBytes(bytes) : prepared[i].retain();
-                channel.write(frame.setByte(Job.MARK_OFFSET, mark), channel.voidPromise());
-            }
-            channel.flush();
-        }
     }
 }

@@ -16,6 +16,7 @@ final class Receiving {
 
     private static List<Side> readers(Rig rig) throws IOException {
         return rig.addAll(
+                Side.ours("ours, batches", "batch"),
                 Side.ours("ours", "-"),
                 Side.c("C ring", "ring"),
                 Side.c("C libpcap", "libpcap"),
@@ -47,7 +48,7 @@ final class Receiving {
                     }
                 });
                 Rig.closeJobs(sides);
-                table.print();
+                table.printAgainstFastestPeer();
             }
         }
     }
@@ -80,7 +81,7 @@ final class Receiving {
                         side.tell("close");
                     }
                 });
-                cpu.print();
+                cpu.printAgainstFastestPeer();
                 System.out.println("  dropped in all rounds: " + drops);
                 sender.print();
             }

@@ -25,24 +25,37 @@ final class Sending {
     }
 
     static void send(Rig rig) throws Exception {
-        List<Side> sides =
-                join(rig.addAll(Side.ours("ours, copied", "copy"), Side.ours("ours, in place", "slot")), peers(rig));
-        int count = rig.frames(128_000);
+        List<Side> ours = rig.addAll(
+                Side.ours("ours, batches", "batch-copy"),
+                Side.ours("ours, batches built in slots", "batch-slot"),
+                Side.ours("ours", "copy"),
+                Side.ours("ours, encoded and copied", "encode"),
+                Side.ours("ours, encoded into slots", "slot"));
+        List<Side> peers = peers(rig);
         for (int size : rig.sizes()) {
-            Table table = new Table("send, " + size + " bytes: ns a frame");
-            rig.rounds(size == 64 ? 10 : 2, 7, counts -> {
-                for (Side side : rig.due(sides)) {
-                    // One at a time: pcap4j's socket would capture what the others send.
-                    side.tell(rig.source(side, size).command());
-                    table.add(
-                            counts,
-                            side.name,
-                            rig.runSender(side, count, size, rig.veth.b()).nanosPerFrame());
-                    side.tell("close");
-                }
-            });
-            table.print();
+            send(rig, join(ours, peers), "send, ", "-", size, size == 64 ? 6 : 2);
+            List<Side> fastest = List.of(ours.get(0), ours.get(2), peers.get(1), peers.get(3));
+            send(rig, fastest, "send IP and receive all, ", "ip", size, 2);
         }
+    }
+
+    private static void send(Rig rig, List<Side> sides, String title, String out, int size, int warmUps)
+            throws Exception {
+        Table table = new Table(title + size + " bytes: ns a frame");
+        rig.rounds(warmUps, 7, counts -> {
+            for (Side side : rig.due(sides)) {
+                // Those that make a system call for each frame would take most of the time.
+                int count = rig.frames(side.kind.contains("pcap") ? 25_600 : 128_000);
+                // One at a time: pcap4j's socket would capture what the others send.
+                side.tell(new Job(side.kind, "source", rig.veth.a(), out, 2, 0, size, false, 0).command());
+                table.add(
+                        counts,
+                        side.name,
+                        rig.runSender(side, count, size, rig.veth.b()).nanosPerFrame());
+                side.tell("close");
+            }
+        });
+        table.printAgainstFastestPeer();
     }
 
     static void roundTrips(Rig rig) throws Exception {
@@ -70,8 +83,8 @@ final class Sending {
                         Rig.closeJobs(List.of(ping, echo));
                     }
                 });
-                median.print();
-                p99.print();
+                median.printAgainstFastestPeer();
+                p99.printAgainstFastestPeer();
             }
         }
     }
@@ -79,10 +92,11 @@ final class Sending {
     /** Empties a full V2 ring onto a second link, one link for each side. */
     static void forward(Rig rig) throws Exception {
         List<Side> sides = join(
-                rig.addAll(Side.ours("ours", "-")),
+                rig.addAll(Side.ours("ours, batches", "batch"), Side.ours("ours", "-")),
                 rig.addAll(
                         Side.c("C ring", "ring"),
                         Side.c("C ring, linear", "linear"),
+                        Side.c("C mmsg", "mmsg"),
                         Side.c("C libpcap", "libpcap"),
                         Side.pcap4j()));
         int count = rig.frames(50_000);
@@ -114,18 +128,15 @@ final class Sending {
                 }
             });
             Rig.closeJobs(sides);
-            table.print();
+            table.printAgainstFastestPeer();
         }
     }
 
     static void garbage(Rig rig) throws Exception {
-        String off = "-Dio.netty.leakDetection.level=disabled";
-        // Netty's pool of outbound entries allocates whenever more than twice its chunk size come back at once.
-        String chunks = "-Dio.netty.recycler.chunkSize=256";
         List<Side> sides = rig.addAll(
-                Side.ours("ours", "copy", off),
-                Side.ours("ours, in place", "slot", off),
-                Side.ours("ours, chunkSize=256", "copy", off, chunks),
+                Side.ours("ours", "copy"),
+                Side.ours("ours, batches", "batch-slot"),
+                Side.ours("ours, in slots", "slot"),
                 Side.pcap4j());
         int count = rig.frames(128_000);
         for (int size : rig.sizes()) {
@@ -140,7 +151,7 @@ final class Sending {
                             side.name + ", sending",
                             1e3 * rig.runSender(side, count, size, rig.veth.b()).garbage() / count);
                     side.tell("close");
-                    for (int version : side.name.startsWith("ours, ") ? List.<Integer>of() : List.of(2, 3)) {
+                    for (int version : side.kind.equals("slot") ? List.<Integer>of() : List.of(2, 3)) {
                         side.tell(rig.sink(side, version, 64 << 20, size).command());
                         side.start(count);
                         rig.generate(count, size);

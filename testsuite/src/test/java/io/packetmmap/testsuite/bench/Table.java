@@ -28,8 +28,20 @@ final class Table {
 
     /** The last column is each row's median over the first row's. */
     void print() {
+        print(quantile(samples.values().iterator().next(), 0.5));
+    }
+
+    /** The last column is each row's median over the lowest of a peer. */
+    void printAgainstFastestPeer() {
+        print(samples.entrySet().stream()
+                .filter(row -> !row.getKey().startsWith("ours"))
+                .mapToDouble(row -> quantile(row.getValue(), 0.5))
+                .min()
+                .orElseThrow());
+    }
+
+    private void print(double first) {
         System.out.printf("%n%-50s %9s %19s %8s%n", title, "median", "quartiles", "ratio");
-        double first = quantile(samples.values().iterator().next(), 0.5);
         samples.forEach((side, values) -> System.out.printf(
                 Locale.ROOT,
                 "  %-48s %9.1f %9.1f-%-9.1f %8s%n",

@@ -5,6 +5,7 @@ import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandler;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import java.util.ArrayList;
 import java.util.List;
@@ -69,11 +70,28 @@ final class Tally {
         return ++frames == wanted;
     }
 
+    /** Returns whether the run is over. */
+    private boolean take(FrameBatch batch) {
+        long total = 0;
+        boolean ended = false;
+        while (batch.next()) {
+            int mark = batch.getUnsignedByte(Job.MARK_OFFSET);
+            if (mark == Job.END) {
+                ended = true;
+            } else {
+                total += batch.length() + mark;
+            }
+        }
+        sum += total;
+        frames += batch.size() - (ended ? 1 : 0);
+        return ended || frames == wanted;
+    }
+
     ChannelHandler newHandler(Channel out) {
         return switch (job.role()) {
             case "ping" -> new Pinger();
             case "echo", "forward" -> new Relay(out);
-            default -> job.work() == 0 ? new Sink() : new CostlySink();
+            default -> job.inBatches() ? new BatchSink() : job.work() == 0 ? new Sink() : new CostlySink();
         };
     }
 
@@ -88,6 +106,18 @@ final class Tally {
             FrameBuf frame = (FrameBuf) message;
             boolean last = take(frame);
             frame.release();
+            if (last) {
+                finish();
+            }
+        }
+    }
+
+    private final class BatchSink extends Sink {
+        @Override
+        public void channelRead(ChannelHandlerContext ctx, Object message) {
+            FrameBatch batch = (FrameBatch) message;
+            boolean last = take(batch);
+            batch.release();
             if (last) {
                 finish();
             }
@@ -132,7 +162,7 @@ final class Tally {
 
         @Override
         public void channelRead(ChannelHandlerContext ctx, Object frame) {
-            last = take((FrameBuf) frame);
+            last = frame instanceof FrameBatch batch ? take(batch) : take((FrameBuf) frame);
             out.write(frame, out.voidPromise());
         }
 

@@ -54,16 +54,16 @@ class HeldFramesTest extends LabTest {
     /** 100 laps of the small ring on V3, and 150 on V2. */
     private static final int FRAMES = 9600;
 
-    private record Kept(FrameBuf frame, ByteBuf slice, ByteBuffer view) {
+    private record Kept(FrameBuf frame, ByteBuf slice) {
         static Kept of(FrameBuf frame) {
-            return new Kept(frame, frame.slice(), frame.nioBuffer());
+            return new Kept(frame, frame.slice());
         }
 
         void verifyAndRelease(int number) {
             byte[] expected = Frames.numbered(number, LENGTH);
             assertThat(ByteBufUtil.getBytes(frame)).isEqualTo(expected);
             assertThat(ByteBufUtil.getBytes(slice)).isEqualTo(expected);
-            assertThat(view).isEqualTo(ByteBuffer.wrap(expected));
+            assertThat(frame.nioBuffer()).isEqualTo(ByteBuffer.wrap(expected));
             assertThat(frame.source()).isEqualTo(Veth.MAC_A);
             frame.release();
         }

@@ -192,19 +192,24 @@ class SendFaultsTest extends LabTest {
 
     @ParameterizedTest
     @EnumSource(names = {"V2", "V3"})
-    void aFrameThatCanNeverLeaveFailsAfterTheTimeout(RingVersion version) throws Exception {
+    void framesThatFindNoRoomFailAfterTheTimeout(RingVersion version) throws Exception {
         PacketMmapChannel channel = open(bootstrap(senderSide, version).option(WRITE_TIMEOUT_MILLIS, 200), Frames.TYPE);
-        limitRate("rate 10mbit burst 600 limit 100000");
+        // One long frame passes, and a second fills the queue but for the room of a short one.
+        limitRate("rate 8bit burst 1500 limit 1500");
+        Frames.send(channel, Frames.range(0, 2, 1400));
         long start = System.nanoTime();
         List<ChannelFuture> futures =
-                Frames.write(channel, List.of(Frames.numbered(8, 1400), Frames.numbered(9, 1400), Frames.numbered(0)));
+                Frames.write(channel, List.of(Frames.numbered(8, 1400), Frames.numbered(9, 1400), Frames.numbered(2)));
 
         assertThat(Await.failure(futures.get(0)))
                 .isInstanceOf(SocketTimeoutException.class)
                 .hasMessageContainingAll("200 ms", "WRITE_TIMEOUT_MILLIS");
         assertThat(System.nanoTime() - start).isGreaterThanOrEqualTo(200_000_000);
         assertThat(Await.failure(futures.get(1))).isInstanceOf(SocketTimeoutException.class);
-        inbox.expect(Frames.numbered(0));
+        futures.get(2).sync();
+        limitRate("rate 10mbit burst 1500 limit 100000");
+        Frames.send(channel, Frames.numbered(3));
+        inbox.expect(Frames.numbered(0, 1400), Frames.numbered(1, 1400), Frames.numbered(2), Frames.numbered(3));
 
         Shell.run("ip link set " + veth.a() + " down");
         for (ChannelFuture future : Frames.write(channel, Frames.range(1, 1000, 64))) {

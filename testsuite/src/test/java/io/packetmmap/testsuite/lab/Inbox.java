@@ -9,6 +9,7 @@ import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.util.ReferenceCountUtil;
 import io.packetmmap.link.ChecksumState;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
 import io.packetmmap.link.LinkType;
@@ -67,11 +68,37 @@ public class Inbox extends ChannelInboundHandlerAdapter {
                     f.offload(),
                     inRing);
         }
+
+        static Seen of(FrameBatch b) {
+            byte[] bytes = new byte[b.length()];
+            b.getBytes(0, bytes);
+            return new Seen(
+                    bytes,
+                    b.timestampNanos(),
+                    b.timestampSource(),
+                    b.wireLength(),
+                    b.isTruncated(),
+                    b.interfaceIndex(),
+                    b.linkType(),
+                    b.hardwareType(),
+                    b.packetType(),
+                    b.etherType(),
+                    b.networkOffset(),
+                    b.source(),
+                    b.vlanTpid(),
+                    b.vlanTci(),
+                    b.checksumState(),
+                    b.isTcpAggregate(),
+                    b.flowHash(),
+                    b.offload(),
+                    false);
+        }
     }
 
     public record Datagram(byte[] payload, PacketAddress sender, PacketAddress recipient, boolean inRing) {}
 
     public final BlockingQueue<Seen> frames = new LinkedBlockingQueue<>();
+    public final BlockingQueue<Integer> batchSizes = new LinkedBlockingQueue<>();
     public final BlockingQueue<Datagram> datagrams = new LinkedBlockingQueue<>();
     public final BlockingQueue<Object> events = new LinkedBlockingQueue<>();
     public final BlockingQueue<Throwable> errors = new LinkedBlockingQueue<>();
@@ -88,6 +115,11 @@ public class Inbox extends ChannelInboundHandlerAdapter {
                     datagram.sender(),
                     datagram.recipient(),
                     locating && Probe.isInRing(payload)));
+        } else if (message instanceof FrameBatch batch) {
+            batchSizes.add(batch.size());
+            while (batch.next()) {
+                frames.add(Seen.of(batch));
+            }
         } else {
             frames.add(Seen.of((FrameBuf) message, locating && Probe.isInRing((FrameBuf) message)));
         }

@@ -2,6 +2,7 @@ package io.packetmmap.testsuite.options;
 
 import static io.packetmmap.channel.PacketMmapChannelOption.DIRECTION;
 import static io.packetmmap.channel.PacketMmapChannelOption.OFFLOADS;
+import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
 import static io.packetmmap.channel.PacketMmapChannelOption.WHOLE_FRAMES;
 import static io.packetmmap.testsuite.lab.Await.await;
@@ -18,7 +19,9 @@ import io.packetmmap.channel.Direction;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.channel.RingVersion;
 import io.packetmmap.link.ChecksumState;
+import io.packetmmap.link.CompositeFrameBatch;
 import io.packetmmap.link.EtherType;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.Offload;
 import io.packetmmap.link.PacketAddress;
@@ -29,6 +32,7 @@ import io.packetmmap.testsuite.lab.Host;
 import io.packetmmap.testsuite.lab.Inbox;
 import io.packetmmap.testsuite.lab.LabTest;
 import io.packetmmap.testsuite.lab.LibC;
+import io.packetmmap.testsuite.lab.Reads;
 import io.packetmmap.testsuite.lab.Veth;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
@@ -149,6 +153,39 @@ class OffloadTest extends LabTest {
 
         assertThat(segmented).hasPositiveValue();
         assertThat(sides).allMatch(side -> side.statistics().failed() == 0);
+    }
+
+    @Test
+    void anOffloadFollowsItsFrameIntoEveryKindOfView() throws Exception {
+        bind(bootstrap(inbox).option(OFFLOADS, true), PacketAddress.of(veth.b()));
+        PacketMmapChannel out = bind(bootstrap(new Inbox()).option(OFFLOADS, true), PacketAddress.of(veth.a()));
+        byte[] udp = Frames.udp(1, 2);
+        byte[] tagged = Frames.tagged(EtherType.VLAN, 5, udp);
+        Veth from = newVeth(1500);
+        Reads<FrameBuf> singles = new Reads<>(FrameBuf.class, frame -> {
+            out.write(frame.retainedDuplicate());
+            out.write(frame.retainedSlice().asReadOnly());
+            out.write(CompositeFrameBatch.newInstance().add(frame.retainedSlice()));
+            out.writeAndFlush(Unpooled.wrappedBuffer(
+                    frame.retainedSlice(0, 12),
+                    Unpooled.wrappedBuffer(tagged, 12, 4),
+                    frame.slice(12, udp.length - 12)));
+        });
+        PacketMmapChannel relay = bind(bootstrap(singles).option(OFFLOADS, true), PacketAddress.of(from.b()));
+        PacketMmapChannel origin = bind(bootstrap(new Inbox()).option(OFFLOADS, true), PacketAddress.of(from.a()));
+        FrameBuf.Builder pending = FrameBuf.builder().offload(new Offload(34, 6, 0, 0));
+        origin.writeAndFlush(pending.build(Unpooled.wrappedBuffer(udp))).sync();
+
+        for (int start : new int[] {34, 34, 34, 38}) {
+            assertThat(inbox.next().offload()).isEqualTo(new Offload(start, 6, 0, 0));
+        }
+
+        relay.close().sync();
+        Reads<FrameBatch> batches = new Reads<>(FrameBatch.class, out::writeAndFlush);
+        bind(bootstrap(batches).option(OFFLOADS, true).option(READ_BATCHES, true), PacketAddress.of(from.b()));
+        origin.writeAndFlush(pending.offload(new Offload(38, 6, 0, 0)).build(Unpooled.wrappedBuffer(tagged)))
+                .sync();
+        assertThat(inbox.next().offload()).isEqualTo(new Offload(38, 6, 0, 0));
     }
 
     @Test

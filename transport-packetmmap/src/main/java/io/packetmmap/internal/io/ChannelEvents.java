@@ -1,5 +1,6 @@
 package io.packetmmap.internal.io;
 
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.PacketAddress;
 import io.packetmmap.link.TimestampSource;
@@ -8,6 +9,11 @@ import io.packetmmap.link.TimestampSource;
 public interface ChannelEvents {
     /** Passes a frame on, and with it the duty to release it. */
     void frameRead(FrameBuf frame);
+
+    /** As {@link #frameRead}, if the channel {@link #readsBatches}. */
+    void batchRead(FrameBatch batch);
+
+    boolean readsBatches();
 
     void readComplete();
 

@@ -3,14 +3,19 @@ package io.packetmmap.internal.io;
 import io.netty.channel.ChannelConfig;
 import io.netty.channel.MaxMessagesRecvByteBufAllocator;
 import io.packetmmap.internal.socket.RingSocket;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.ring.RxRing;
 import java.io.IOException;
 import java.util.function.Predicate;
+import org.jspecify.annotations.Nullable;
 
 /** Passes frames from the RX ring to the channel, as far as it asks for them. For the event loop's thread. */
 public final class FrameReader implements RxRing.Handler {
     public static final int DEFAULT_FRAMES_PER_TURN = 256;
+
+    /** A frame in a batch takes less time, so more of them make up for the cost of a turn. */
+    public static final int DEFAULT_BATCHED_FRAMES_PER_TURN = 4096;
 
     /** What the reader needs next. */
     enum Need {
@@ -26,6 +31,7 @@ public final class FrameReader implements RxRing.Handler {
     private final ChannelEvents events;
     private final RingSocket socket;
     private final RxRing ring;
+    private final boolean batches;
 
     private volatile boolean requested;
     private boolean inTurn;
@@ -36,6 +42,7 @@ public final class FrameReader implements RxRing.Handler {
         this.events = events;
         this.socket = socket;
         this.ring = ring;
+        batches = events.readsBatches();
     }
 
     /** For any thread. */
@@ -56,7 +63,11 @@ public final class FrameReader implements RxRing.Handler {
         inTurn = true;
         frames = 0;
         try {
-            ring.read(this, framesPerTurn());
+            if (batches) {
+                ring.readBatches(this, framesPerTurn());
+            } else {
+                ring.read(this, framesPerTurn());
+            }
         } finally {
             inTurn = false;
         }
@@ -74,21 +85,39 @@ public final class FrameReader implements RxRing.Handler {
 
     @Override
     public boolean onFrame(FrameBuf frame) {
-        Predicate<FrameBuf> filter = socket.readerFilter();
-        if (filter != null && !filter.test(frame)) {
-            frame.release();
-            return true;
-        }
+        count(1, frame.isTruncated() ? 1 : 0);
+        events.frameRead(frame);
+        return requested || events.readsOn();
+    }
+
+    @Override
+    public boolean onBatch(FrameBatch batch, int truncatedFrames) {
+        count(batch.size(), truncatedFrames);
+        events.batchRead(batch);
+        return requested || events.readsOn();
+    }
+
+    private void count(int received, int truncated) {
         if (requested) {
             requested = false;
         }
-        frames++;
-        socket.counters.received.add(1);
-        if (frame.isTruncated()) {
-            socket.counters.truncated.add(1);
+        frames += received;
+        socket.counters.received.add(received);
+        if (truncated > 0) {
+            socket.counters.truncated.add(truncated);
         }
-        events.frameRead(frame);
-        return requested || events.readsOn();
+    }
+
+    @Override
+    public @Nullable Predicate<FrameBuf> filter() {
+        return socket.readerFilter();
+    }
+
+    @Override
+    public void onDropped(int dropped) {
+        if (dropped > 0) {
+            socket.countDrops(dropped);
+        }
     }
 
     @Override

@@ -1,26 +1,23 @@
 package io.packetmmap.internal.io;
 
-import io.netty.buffer.ByteBuf;
-import io.netty.channel.ChannelOutboundBuffer;
 import io.netty.channel.DefaultChannelConfig;
 import io.netty.channel.unix.Errors;
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.ring.TxRing;
 import io.packetmmap.sys.Linux;
 import java.io.IOException;
+import java.net.SocketException;
 import java.net.SocketTimeoutException;
 import java.util.ArrayList;
 import java.util.BitSet;
-import java.util.Comparator;
 import java.util.List;
-import java.util.stream.IntStream;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Sends the flushed writes: stages them in the TX ring, calls {@code send()} once, and completes the promises of those
  * that the kernel took. A write stays in Netty's outbound buffer until then. For the event loop's thread.
  */
-final class FrameWriter implements ChannelOutboundBuffer.MessageProcessor {
+final class FrameWriter implements FlushedFrames.Visitor {
     /** What the writer needs next. A timer runs in each wait: not every free slot makes the socket signal. */
     enum Need {
         /** Nothing: no flushed write is left. */
@@ -32,12 +29,17 @@ final class FrameWriter implements ChannelOutboundBuffer.MessageProcessor {
         LINK_UP
     }
 
+    private static final int WINDOW_AFTER_FAILURE = 8;
+
     private final DefaultChannelConfig config;
     private final WriteSettings settings;
     private final RingSocket socket;
     private final TxRing ring;
     private final LinkWatcher link;
+    private final FlushedFrames flushed;
+    private final @Nullable TxTimestampReader timestamps;
     private final OutboundFrame frame;
+    private final RefusalJudge judge;
     private final Backoff backoff = new Backoff();
 
     /** How many of the first flushed frames are in the ring, and the MTU that they were checked against. */
@@ -48,23 +50,36 @@ final class FrameWriter implements ChannelOutboundBuffer.MessageProcessor {
     private long stagedMac;
     private boolean lastMayBeRefused;
 
-    // While walking the outbound buffer.
-    private int toSkip;
+    // While staging.
     private int limit;
+    private long roomForStamps;
     private @Nullable Throwable firstIsBad;
 
-    /** How many of the first flushed writes have waited out the timeout. Each gets one more try. */
+    /** How many of the first flushed frames have waited out the timeout. Each gets one more try. */
     private int expired;
+
+    /** The most frames to stage. A failure has all of them copied anew, so after one this starts small and doubles. */
+    private int window = Integer.MAX_VALUE;
 
     private boolean hasSent;
 
-    FrameWriter(DefaultChannelConfig config, WriteSettings settings, RingSocket socket, TxRing ring, LinkWatcher link) {
+    FrameWriter(
+            DefaultChannelConfig config,
+            WriteSettings settings,
+            RingSocket socket,
+            TxRing ring,
+            LinkWatcher link,
+            FlushedFrames flushed,
+            @Nullable TxTimestampReader timestamps) {
         this.config = config;
         this.settings = settings;
         this.socket = socket;
         this.ring = ring;
         this.link = link;
-        frame = new OutboundFrame(socket.plan, link, ring);
+        this.flushed = flushed;
+        this.timestamps = timestamps;
+        frame = new OutboundFrame(socket.plan, link, ring.maxFrameLength());
+        judge = new RefusalJudge(socket, ring);
     }
 
     /** Returns how long the wait that the writer has just asked for may last. */
@@ -79,26 +94,25 @@ final class FrameWriter implements ChannelOutboundBuffer.MessageProcessor {
         return result;
     }
 
-    Need write(ChannelOutboundBuffer out) throws Exception {
+    Need write() throws Exception {
         // Listeners run in here, and may write more, or close the channel, which takes the ring away.
         int sendsLeft = config.getWriteSpinCount();
-        for (Object first; ring.isOwner() && (first = out.current()) != null; ) {
-            if (OutboundFrame.isFlushMarker(first)) {
-                remove(out, null);
-                continue;
-            }
+        while (ring.isOwner() && !flushed.isEmpty()) {
             if (sendsLeft-- == 0) {
                 return Need.TURN;
             }
+            if (flushed.completeIfDone()) {
+                continue;
+            }
             boolean linkIsUp = link.canSend();
-            Throwable bad = stage(out);
+            Throwable bad = stage(linkIsUp);
             Need wait = null;
             if (bad != null) {
-                fail(out, bad);
+                fail(bad);
             } else if (linkIsUp) {
-                wait = send(out);
+                wait = send();
             } else {
-                wait = waitOrFail(out, link.isKnownDown() ? Need.LINK_UP : Need.TIMER, "the link is down");
+                wait = onLinkDown();
             }
             if (wait != null) {
                 return wait;
@@ -109,14 +123,15 @@ final class FrameWriter implements ChannelOutboundBuffer.MessageProcessor {
     }
 
     /** Stages as many frames as one {@code send()} can take. Returns why the very first cannot be sent, if so. */
-    private @Nullable Throwable stage(ChannelOutboundBuffer out) throws Exception {
+    private @Nullable Throwable stage(boolean linkIsUp) throws Exception {
         if (stagedMtu != link.mtu()) {
             stagedMtu = link.mtu();
             unstage();
         }
-        toSkip = staged;
-        limit = expired > 0 ? 1 : config.getMaxMessagesPerWrite();
-        out.forEachFlushedMessage(this);
+        limit = expired > 0 || !linkIsUp ? 1 : Math.min(window, config.getMaxMessagesPerWrite());
+        roomForStamps = timestamps == null ? Long.MAX_VALUE : staged == 0 ? timestamps.room() : 0;
+        flushed.forEach(staged, this);
+        frame.bytes.clear();
         Throwable bad = firstIsBad;
         if (bad != null) {
             firstIsBad = null;
@@ -125,18 +140,15 @@ final class FrameWriter implements ChannelOutboundBuffer.MessageProcessor {
     }
 
     @Override
-    public boolean processMessage(Object message) {
-        if (OutboundFrame.isFlushMarker(message) || toSkip-- > 0) {
-            return true;
-        }
-        if (staged >= limit || (staged > 0 && lastMayBeRefused)) {
+    public boolean visit(Object message, int part) {
+        if (staged > 0 && (staged >= limit || lastMayBeRefused || roomForStamps <= 0)) {
             return false;
         }
         try {
-            ByteBuf payload = frame.describe(message);
-            frame.check(payload);
+            frame.describe(message, part);
+            frame.check();
             boolean sameDestination = staged == 0 || (frame.protocol == stagedProtocol && frame.mac == stagedMac);
-            if (!sameDestination || !frame.stage(payload)) {
+            if (!sameDestination || !ring.stage(frame.bytes)) {
                 return false;
             }
         } catch (IOException | RuntimeException e) {
@@ -148,139 +160,128 @@ final class FrameWriter implements ChannelOutboundBuffer.MessageProcessor {
         stagedProtocol = frame.protocol;
         stagedMac = frame.mac;
         lastMayBeRefused = frame.mayBeRefused();
+        roomForStamps -= TxTimestampReader.costOf(frame.bytes.length);
         return true;
     }
 
     /** Returns what to wait for, if anything. */
-    private @Nullable Need send(ChannelOutboundBuffer out) throws Exception {
+    private @Nullable Need send() throws Exception {
         if (staged == 0) {
-            return waitOrFail(out, Need.WRITABLE_SOCKET, "the device has not given back any TX slot");
+            return waitOrFail(Need.WRITABLE_SOCKET, "the device has not given back any TX slot");
         }
         int result = socket.sender.send(socket.plan.link().index(), stagedProtocol, stagedMac);
         int taken = ring.reap();
         staged -= taken;
         if (taken > 0) {
             hasSent = true;
+            window = (int) Math.min(Integer.MAX_VALUE, 2L * window);
             expired = 0;
             backoff.reset();
-            long missing = result < 0 ? bytesOverTheMtu(out, taken) : ring.reapedBytes() - result;
-            complete(out, taken, missing > 0 ? findSkipped(out, taken, missing) : null);
+            judge.reset();
+            if (timestamps != null) {
+                timestamps.collect();
+            }
+            complete(taken, result < 0 ? bytesOverTheMtu(taken) : ring.reapedBytes() - result);
         }
         if (staged == 0 || !ring.isOwner()) {
             return null;
         }
         return switch (-Math.min(0, result)) {
-            case 0, Linux.EAGAIN -> waitOrFail(out, Need.WRITABLE_SOCKET, "the socket's send buffer stays full");
-            // Here the socket goes on looking writable, so only a timer can pace the retries.
-            case Linux.ENOBUFS, Linux.ENOMEM -> waitOrFail(out, Need.TIMER, "the qdisc or the device refuses it");
-            case Linux.ENETDOWN, Linux.ENXIO -> waitOrFail(out, Need.TIMER, "the link is down");
-            default -> {
-                fail(out, Errors.newIOException("send", result));
-                yield null;
-            }
+            case 0, Linux.EAGAIN -> waitOrFail(Need.WRITABLE_SOCKET, "the socket's send buffer stays full");
+            case Linux.ENOBUFS -> onRefused();
+            case Linux.ENOMEM -> waitOrFail(Need.TIMER, "the kernel has no memory for it");
+            case Linux.ENETDOWN, Linux.ENXIO -> onLinkDown();
+            default -> fail(Errors.newIOException("send", result));
         };
     }
 
-    /**
-     * Finds the frames that the kernel skipped, of which only its byte count tells: one with an offload, which is always
-     * the last; and the longest, if the MTU shrank since it was read.
-     */
-    private BitSet findSkipped(ChannelOutboundBuffer out, int taken, long missingBytes) throws Exception {
-        List<Integer> lengths = lengthsOf(out, taken);
-        BitSet skipped = new BitSet();
-        if (frame.mayBeRefused() && lengths.get(taken - 1) == missingBytes) {
-            skipped.set(taken - 1);
-            return skipped;
+    /** Here the socket goes on looking writable, so only a timer can pace the retries. */
+    private @Nullable Need onRefused() throws Exception {
+        if (!link.isUpNow()) {
+            return onLinkDown();
         }
-        List<Integer> longestAndLatestFirst = IntStream.range(0, taken)
-                .boxed()
-                .sorted(Comparator.<Integer, Integer>comparing(lengths::get)
-                        .thenComparing(i -> i)
-                        .reversed())
-                .toList();
-        long missing = missingBytes;
-        for (int i = 0; missing > 0; i++) {
-            skipped.set(longestAndLatestFirst.get(i));
-            missing -= lengths.get(longestAndLatestFirst.get(i));
+        if (judge.isRefusedForGood()) {
+            backoff.reset();
+            return fail(new IOException("the kernel refuses this frame on " + link.name() + ", though no queue is "
+                    + "full. Look for a firewall rule or a tc action that drops it, a qdisc whose burst is smaller "
+                    + "than the frame, or a veth peer with a smaller MTU"));
         }
-        return skipped;
+        return waitOrFail(Need.TIMER, "the qdisc or the device refuses it");
+    }
+
+    private @Nullable Need onLinkDown() throws Exception {
+        if (settings.failWhileDown) {
+            return fail(new SocketException("the link " + link.name() + " is down (FAIL_WRITES_WHILE_DOWN)"));
+        }
+        return waitOrFail(link.isKnownDown() ? Need.LINK_UP : Need.TIMER, "the link is down");
     }
 
     /** An error takes the place of the byte count, so then only the MTU can tell. */
-    private long bytesOverTheMtu(ChannelOutboundBuffer out, int taken) throws Exception {
+    private long bytesOverTheMtu(int taken) throws Exception {
         int shrunkBy = socket.plan.sending().vnetSize() == 0 ? stagedMtu - link.askMtu() : 0;
         return shrunkBy <= 0
                 ? 0
-                : lengthsOf(out, taken).stream()
+                : lengthsOf(taken).stream()
                         .mapToLong(length -> length > frame.maxLength() ? length : 0)
                         .sum();
     }
 
-    private List<Integer> lengthsOf(ChannelOutboundBuffer out, int count) throws Exception {
+    private List<Integer> lengthsOf(int count) throws Exception {
         List<Integer> lengths = new ArrayList<>();
-        out.forEachFlushedMessage(message -> {
-            if (!OutboundFrame.isFlushMarker(message)) {
-                frame.describe(message);
-                lengths.add(frame.paddedLength());
-            }
+        flushed.forEach(0, (message, part) -> {
+            frame.describe(message, part);
+            lengths.add(frame.bytes.length);
             return lengths.size() < count;
         });
         return lengths;
     }
 
     /** Completes all that the kernel took, even if a listener closes the channel: those frames have left. */
-    private void complete(ChannelOutboundBuffer out, int taken, @Nullable BitSet skipped) {
-        socket.counters.sent.add(taken - (skipped == null ? 0 : skipped.cardinality()));
+    private void complete(int taken, long missingBytes) throws Exception {
+        if (missingBytes <= 0) {
+            socket.counters.sent.add(taken);
+            flushed.succeed(taken);
+            return;
+        }
+        BitSet skipped = SkippedFrames.find(lengthsOf(taken), missingBytes, frame.mayBeRefused());
+        socket.counters.sent.add(taken - skipped.cardinality());
+        socket.counters.failed.add(skipped.cardinality());
         for (int i = 0; i < taken; i++) {
-            while (OutboundFrame.isFlushMarker(out.current())) {
-                out.remove();
-            }
-            if (skipped != null && skipped.get(i)) {
-                remove(
-                        out,
-                        new IOException("the kernel refused the frame: its offload does not fit it, or the MTU of "
-                                + link.name() + " has just shrunk"));
+            if (skipped.get(i)) {
+                flushed.fail(new IOException("the kernel refused the frame: its offload does not fit it, or the MTU of "
+                        + link.name() + " has just shrunk"));
             } else {
-                out.remove();
+                flushed.succeed(1);
             }
         }
     }
 
-    /** Returns the wait, or null if the first write has waited long enough and has failed. */
-    private @Nullable Need waitOrFail(ChannelOutboundBuffer out, Need wait, String reason) {
+    /** Returns the wait, or null if the first frame has waited long enough and has failed. */
+    private @Nullable Need waitOrFail(Need wait, String reason) throws Exception {
         int timeoutMillis = settings.timeoutMillis;
         if (expired == 0) {
             if (!backoff.hasTimedOut(timeoutMillis)) {
                 return wait;
             }
-            expired = out.size();
+            expired = flushed.count();
         }
-        fail(
-                out,
-                new SocketTimeoutException("no frame has left " + link.name() + " for " + timeoutMillis
-                        + " ms (WRITE_TIMEOUT_MILLIS): " + reason));
+        return fail(new SocketTimeoutException("no frame has left " + link.name() + " for " + timeoutMillis
+                + " ms (WRITE_TIMEOUT_MILLIS): " + reason));
+    }
+
+    /** Fails the first frame, and returns that there is nothing to wait for. */
+    private @Nullable Need fail(Throwable cause) {
+        window = staged > 1 ? WINDOW_AFTER_FAILURE : window;
+        unstage();
+        judge.reset();
+        expired = Math.max(0, expired - 1);
+        socket.counters.failed.add(1);
+        flushed.fail(cause);
         return null;
     }
 
-    private void fail(ChannelOutboundBuffer out, Throwable cause) {
-        unstage();
-        while (OutboundFrame.isFlushMarker(out.current())) {
-            remove(out, null);
-        }
-        remove(out, cause);
-    }
-
-    private void remove(ChannelOutboundBuffer out, @Nullable Throwable cause) {
-        expired = Math.max(0, expired - 1);
-        if (cause == null) {
-            out.remove();
-        } else {
-            socket.counters.failed.add(1);
-            out.remove(cause);
-        }
-    }
-
-    private void unstage() {
+    /** Takes back what is in the ring, so that each write is looked at anew. */
+    void unstage() {
         ring.unstage();
         staged = 0;
     }

@@ -87,9 +87,16 @@ public final class IoDriver {
         return !running || (writing != null && writing.isWaiting());
     }
 
+    /** Has the writes that wait looked at anew, so that one which has been withdrawn fails. */
+    public void restageWrites() {
+        if (writing != null) {
+            writing.restage();
+        }
+    }
+
     public void write(ChannelOutboundBuffer out) throws Exception {
         if (writing != null) {
-            writing.write(out);
+            writing.write();
             return;
         }
         String reason = socket.plan.link().isAny() ? "it is bound to \"any\"" : "TX_RING_BYTES is 0";

@@ -72,6 +72,12 @@ final class LinkWatcher {
         return up && upWhenAsked;
     }
 
+    /** As {@link #canSend}, by a fresh answer. */
+    boolean isUpNow() {
+        askedAt -= FRESH_NANOS;
+        return canSend();
+    }
+
     int askMtu() {
         int current = query.mtu();
         if (current < 0 && query.select(index)) {

@@ -2,52 +2,54 @@ package io.packetmmap.internal.io;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
+import io.netty.channel.AddressedEnvelope;
+import io.netty.util.IllegalReferenceCountException;
+import io.packetmmap.internal.buffer.DatagramHeader;
+import io.packetmmap.internal.buffer.PackedBatch;
 import io.packetmmap.internal.socket.SocketPlan;
+import io.packetmmap.link.CompositeFrameBatch;
 import io.packetmmap.link.EtherType;
-import io.packetmmap.link.FrameBuf;
-import io.packetmmap.link.LinkDatagram;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.Offload;
 import io.packetmmap.link.PacketAddress;
-import io.packetmmap.ring.TxRing;
+import io.packetmmap.ring.TxFrame;
 import java.io.IOException;
-import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;
 
 /**
- * One written message as the frame that it will be: a flyweight that builds the link header and checks the length.
+ * One part of a write as the frame that it will be: a flyweight that builds the link header and checks the length.
  * The kernel skips a bad frame in silence, so each rule of its own is checked here first.
  */
 public final class OutboundFrame {
-
     private static final int ETHERNET_HEADER = 14;
     private static final int TAG = 4;
     private static final int PADDED_LENGTH = 60;
 
+    final TxFrame bytes = new TxFrame(DatagramHeader.MAX_LENGTH);
+
     private final SocketPlan plan;
     private final LinkWatcher link;
-    private final TxRing ring;
+    private final DatagramHeader datagramHeader;
     private final int linkHeader;
-    private final int paddedLength;
-    private final byte[] header = new byte[SocketPlan.MAX_BUILT_HEADER];
-    private final ByteBuffer headerFields = ByteBuffer.wrap(header);
-    private int headerLength;
-    private @Nullable Offload offload;
+    private final int leastLength;
+    private final int slotLength;
+    private final boolean rawIp;
 
-    int length;
-
-    // What the kernel needs to build the header in cooked mode; otherwise 0.
+    // What the kernel cannot read from the frame itself; otherwise 0.
     int protocol;
     long mac;
 
-    OutboundFrame(SocketPlan plan, LinkWatcher link, TxRing ring) {
+    OutboundFrame(SocketPlan plan, LinkWatcher link, int slotLength) {
         this.plan = plan;
         this.link = link;
-        this.ring = ring;
+        this.slotLength = slotLength;
+        datagramHeader = new DatagramHeader(plan.address(), plan.link().mac() != null, bytes.header);
         linkHeader = plan.linkType().equals(LinkType.ETHERNET) ? ETHERNET_HEADER : 0;
+        rawIp = plan.linkType().isRawIp();
         boolean ethernet = plan.link().linkType().equals(LinkType.ETHERNET);
-        paddedLength = plan.sending().pads() && ethernet ? PADDED_LENGTH - ETHERNET_HEADER + linkHeader : 0;
+        leastLength = plan.sending().pads() && ethernet ? PADDED_LENGTH - ETHERNET_HEADER + linkHeader : 0;
     }
 
     /** Netty shows a cancelled write as this buffer, and users write it to learn when the earlier ones are done. */
@@ -56,85 +58,131 @@ public final class OutboundFrame {
         return message == Unpooled.EMPTY_BUFFER;
     }
 
-    /** Takes up a message, and returns its payload. */
-    ByteBuf describe(Object message) throws IOException {
-        ByteBuf payload;
-        headerLength = 0;
-        if (message instanceof ByteBuf frame) {
-            if (plan.cooked()) {
-                throw new IOException("in cooked mode the kernel needs the addresses apart: write a LinkDatagram");
-            }
-            payload = frame;
+    /** Takes up a message, or the frame with that number in it. */
+    void describe(Object message, int part) throws IOException {
+        bytes.headerLength = 0;
+        protocol = 0;
+        mac = 0;
+        if (message instanceof WriteRun run) {
+            describeSingle(run.get(part));
+        } else if (message instanceof FrameBatch batch) {
+            describePart(batch, part);
         } else {
-            LinkDatagram datagram = (LinkDatagram) message;
-            payload = datagram.content();
-            address(datagram.recipient(), datagram.sender(), payload.readableBytes());
+            describeSingle(message);
         }
-        length = headerLength + payload.readableBytes();
-        offload = payload instanceof FrameBuf frame ? frame.offload() : null;
-        if (offload != null && !plan.offloads()) {
-            throw new IOException("the frame still needs " + offload + ". Set OFFLOADS on the channel that sends it");
+        if (bytes.offload != null && !plan.offloads()) {
+            throw new IOException(
+                    "the frame still needs " + bytes.offload + ". Set OFFLOADS on the channel that sends it");
         }
-        return payload;
+        bytes.length = Math.max(unpaddedLength(), leastLength);
     }
 
-    private void address(PacketAddress to, @Nullable PacketAddress from, int payloadLength) throws IOException {
-        PacketAddress own = plan.address();
-        MacAddress destination = to.mac();
-        PacketAddress tag = to.vlanId() == PacketAddress.NO_VLAN ? own : to;
-        boolean tagged = tag.vlanId() != PacketAddress.NO_VLAN;
-        if (!to.interfaceName().equals(own.interfaceName())) {
-            throw new IOException("cannot send to " + to + " from a channel that is bound to " + own);
+    private void describeSingle(Object message) throws IOException {
+        if (message instanceof ByteBuf frame) {
+            take(frame, false);
+            describeWholeFrame();
+        } else {
+            var datagram = (AddressedEnvelope<?, ?>) message;
+            take((ByteBuf) datagram.content(), false);
+            address((PacketAddress) datagram.recipient(), (PacketAddress) datagram.sender());
         }
-        if (to.etherType() < 0x600 && (to.etherType() != EtherType.LLC || payloadLength > 1500)) {
-            throw new IOException("cannot send to " + to + ": it needs an EtherType, or LLC and at most 1500 bytes");
+    }
+
+    private void describePart(FrameBatch batch, int part) throws IOException {
+        int references = batch.refCnt();
+        if (references == 0) {
+            throw new IllegalReferenceCountException(0);
         }
-        if (destination == null && plan.link().mac() != null) {
-            throw new IOException("cannot send to " + to + ": it needs a MAC address");
+        if (batch instanceof PackedBatch packed) {
+            bytes.setPayload(packed.memory(), packed.offsetOf(part), packed.lengthOf(part));
+            setOffload(packed.offloadOf(part));
+        } else {
+            take(((CompositeFrameBatch) batch).component(part), references > 1);
         }
-        if (linkHeader == 0) {
-            if (tagged) {
-                throw new IOException("cannot send to " + to + ": the kernel adds no VLAN tag in cooked mode");
-            }
-            protocol = to.etherType();
-            mac = destination == null ? 0 : destination.toLong();
+        describeWholeFrame();
+    }
+
+    private void take(ByteBuf payload, boolean shared) {
+        bytes.setPayload(payload, shared);
+        setOffload(Offload.of(payload));
+    }
+
+    /** Storing a reference costs a GC barrier, and it is mostly null. */
+    private void setOffload(@Nullable Offload offload) {
+        if (offload != null || bytes.offload != null) {
+            bytes.offload = offload;
+        }
+    }
+
+    private void describeWholeFrame() throws IOException {
+        if (plan.cooked()) {
+            throw new IOException("in cooked mode the kernel needs the addresses apart: write a LinkDatagram");
+        }
+        if (rawIp && bytes.payloadLength() > 0) {
+            int version = bytes.payloadByte(0) >>> 4;
+            protocol = version == 4 ? EtherType.IPV4 : version == 6 ? EtherType.IPV6 : 0;
+        }
+    }
+
+    private void address(PacketAddress to, @Nullable PacketAddress from) throws IOException {
+        datagramHeader.check(to, bytes.payloadLength());
+        if (linkHeader > 0) {
+            bytes.headerLength = datagramHeader.build(to, from, link.mac(), bytes.payloadLength());
             return;
         }
-        MacAddress source = from != null && from.mac() != null ? from.mac() : own.mac();
-        putMac(headerFields.clear(), destination);
-        putMac(headerFields, source != null ? source : link.mac());
-        if (tagged) {
-            headerFields.putShort((short) EtherType.VLAN).putShort((short) ((tag.vlanPriority() << 13) | tag.vlanId()));
+        if (datagramHeader.isTagged(to)) {
+            throw new IOException("cannot send to " + to + ": the kernel adds no VLAN tag in cooked mode");
         }
-        headerFields.putShort((short) (to.etherType() == EtherType.LLC ? payloadLength : to.etherType()));
-        headerLength = headerFields.position();
+        MacAddress destination = to.mac();
+        protocol = to.etherType();
+        mac = destination == null ? 0 : destination.toLong();
     }
 
-    private static void putMac(ByteBuffer out, @Nullable MacAddress mac) {
-        long bits = mac == null ? 0 : mac.toLong();
-        out.putShort((short) (bits >>> 32)).putInt((int) bits);
+    private int unpaddedLength() {
+        return bytes.headerLength + bytes.payloadLength();
     }
 
-    /** Checks the length against the link and the slot, and pads it. */
-    void check(ByteBuf payload) throws IOException {
+    /** Checks the length against the link and the slot. */
+    void check() throws IOException {
         int least = Math.max(1, linkHeader);
-        if (length < least) {
-            throw new IOException(
-                    "a frame of " + length + " bytes is too short: the least on " + link.name() + " is " + least);
+        if (unpaddedLength() < least) {
+            throw new IOException("a frame of " + unpaddedLength() + " bytes is too short: the least on " + link.name()
+                    + " is " + least);
         }
-        length = paddedLength();
-        int most = maxLength();
-        if (length > most && !isSegmented()) {
-            most += isTagged(payload) ? TAG : 0;
-            if (length > most) {
-                throw new IOException("a frame of " + length + " bytes is too long: the most on " + link.name() + " is "
-                        + most + ", with its MTU of " + link.mtu());
-            }
+        if (bytes.length > maxLength() && !isSegmented()) {
+            checkBeyondMtu();
         }
-        if (length > ring.maxFrameLength()) {
-            throw new IOException("a frame of " + length + " bytes is too long: the most in a TX slot is "
-                    + ring.maxFrameLength() + ". Slots are sized at bind, by the MTU or by TX_RING_GEOMETRY");
+        if (bytes.length > slotLength) {
+            throw new IOException("a frame of " + bytes.length + " bytes is too long: the most in a TX slot is "
+                    + slotLength + ". Slots are sized at bind, by the MTU or by TX_RING_GEOMETRY");
         }
+    }
+
+    /** A tag may go beyond the MTU. The kernel allows that for 802.1Q only, but checks nothing behind a virtio header. */
+    private void checkBeyondMtu() throws IOException {
+        int outerType = typeAt(ETHERNET_HEADER - 2);
+        boolean tagged = EtherType.isVlanTag(outerType);
+        boolean tagIsFree =
+                outerType == EtherType.VLAN || (tagged && plan.sending().vnetSize() > 0);
+        int most = maxLength() + (tagIsFree ? TAG : 0);
+        if (bytes.length > most) {
+            int tags = !tagged ? 0 : EtherType.isVlanTag(typeAt(ETHERNET_HEADER + 2)) ? 2 : 1;
+            boolean tagsAreTheCause = bytes.length <= maxLength() + tags * TAG;
+            throw new IOException("a frame of " + bytes.length + " bytes is too long: the most on " + link.name()
+                    + " is " + most + ", with its MTU of " + link.mtu()
+                    + (tagsAreTheCause
+                            ? ". Its VLAN tag counts against the MTU here: raise the MTU by "
+                                    + (maxLength() + tags * TAG - most)
+                            : ""));
+        }
+    }
+
+    private int typeAt(int index) {
+        return linkHeader == 0 || unpaddedLength() < index + 2 ? 0 : (byteAt(index) << 8) | byteAt(index + 1);
+    }
+
+    private int byteAt(int index) {
+        return index < bytes.headerLength ? bytes.header[index] & 0xff : bytes.payloadByte(index - bytes.headerLength);
     }
 
     /** Returns the length of the longest untagged frame. */
@@ -142,27 +190,12 @@ public final class OutboundFrame {
         return link.mtu() + linkHeader;
     }
 
-    int paddedLength() {
-        return Math.max(length, paddedLength);
-    }
-
-    private boolean isTagged(ByteBuf payload) {
-        return headerLength == 0
-                ? linkHeader > 0 && payload.getUnsignedShort(payload.readerIndex() + 12) == EtherType.VLAN
-                : headerLength == SocketPlan.MAX_BUILT_HEADER;
-    }
-
     private boolean isSegmented() {
-        return offload != null && offload.segmentType() != 0;
+        return bytes.offload != null && bytes.offload.segmentType() != 0;
     }
 
     /** Only the kernel can tell whether the offload fits the frame. */
     boolean mayBeRefused() {
-        return offload != null;
-    }
-
-    /** Returns false if the ring is full. */
-    boolean stage(ByteBuf payload) {
-        return ring.stage(header, headerLength, payload, length, offload);
+        return bytes.offload != null;
     }
 }

@@ -1,9 +1,9 @@
 package io.packetmmap.internal.io;
 
 import io.netty.channel.Channel;
-import io.netty.channel.ChannelOutboundBuffer;
 import io.netty.channel.DefaultChannelConfig;
 import io.netty.util.concurrent.Future;
+import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.internal.loop.Readiness;
 import io.packetmmap.internal.loop.YieldingTask;
 import io.packetmmap.internal.socket.RingSocket;
@@ -19,6 +19,7 @@ final class WriteDriver implements Readiness.Listener {
     private final RingSocket socket;
     private final TxRing ring;
     private final LinkWatcher link;
+    private final FlushedFrames flushed;
     private final FrameWriter writer;
     private final YieldingTask nextTurn;
     private final @Nullable TxTimestampReader timestamps;
@@ -41,9 +42,12 @@ final class WriteDriver implements Readiness.Listener {
         this.socket = socket;
         this.ring = ring;
         this.link = link;
-        writer = new FrameWriter((DefaultChannelConfig) channel.config(), settings, socket, ring, link);
+        timestamps =
+                socket.plan.sending().timestamps() ? new TxTimestampReader(channel, events, socket.sender, ring) : null;
+        flushed = new FlushedFrames(channel.unsafe().outboundBuffer());
+        var config = (DefaultChannelConfig) channel.config();
+        writer = new FrameWriter(config, settings, socket, ring, link, flushed, timestamps);
         nextTurn = new YieldingTask(channel, events::writesMayResume);
-        timestamps = socket.plan.sending().timestamps() ? new TxTimestampReader(channel, events, socket, ring) : null;
     }
 
     void start() {
@@ -59,7 +63,13 @@ final class WriteDriver implements Readiness.Listener {
         }
         readiness = null;
         endWait();
-        ring.disown();
+        if (channel.isOpen()) {
+            ring.disown();
+        } else {
+            ring.disownForGood();
+            // Later, since a listener of the writer's may have closed the channel.
+            LoopTasks.execute(channel, flushed::failBegunBatch);
+        }
         return current.cancel();
     }
 
@@ -71,8 +81,8 @@ final class WriteDriver implements Readiness.Listener {
         return writer.takeHasSent();
     }
 
-    void write(ChannelOutboundBuffer out) throws Exception {
-        FrameWriter.Need need = writer.write(out);
+    void write() throws Exception {
+        FrameWriter.Need need = writer.write();
         if (readiness == null) {
             return;
         }
@@ -84,6 +94,14 @@ final class WriteDriver implements Readiness.Listener {
         readiness.setInterest(false, need == FrameWriter.Need.WRITABLE_SOCKET);
         if (need != FrameWriter.Need.WRITES) {
             timer = channel.eventLoop().schedule(this::resume, writer.nanosToWait(need), TimeUnit.NANOSECONDS);
+        }
+    }
+
+    /** Has the writes that wait looked at anew, so that one which has been withdrawn fails. */
+    void restage() {
+        if (readiness != null) {
+            writer.unstage();
+            resume();
         }
     }
 
@@ -115,7 +133,7 @@ final class WriteDriver implements Readiness.Listener {
     public void onError() {
         link.onSocketError(socket.sender);
         if (timestamps != null) {
-            timestamps.read();
+            timestamps.collect();
         }
     }
 }

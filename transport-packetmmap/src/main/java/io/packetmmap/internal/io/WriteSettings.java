@@ -1,6 +1,7 @@
 package io.packetmmap.internal.io;
 
-/** The options of writing that may change while the channel is bound. Written by any thread. */
+/** The options of writing that the writer looks up as it goes. Written by any thread. */
 public final class WriteSettings {
     public volatile int timeoutMillis;
+    public volatile boolean failWhileDown;
 }

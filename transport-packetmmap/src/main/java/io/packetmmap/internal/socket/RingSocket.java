@@ -194,6 +194,12 @@ public final class RingSocket implements AutoCloseable {
         }
     }
 
+    /** Adds frames that were lost behind the kernel's back. */
+    public synchronized void countDrops(long frames) {
+        long total = dropped + frames;
+        dropped = total;
+    }
+
     /** Returns the drops as of the last {@link #collectDrops}. */
     public long knownDrops() {
         return dropped;

@@ -1,0 +1,63 @@
+package io.packetmmap.internal.buffer;
+
+import io.packetmmap.link.EtherType;
+import io.packetmmap.link.MacAddress;
+import io.packetmmap.link.PacketAddress;
+import java.io.IOException;
+import java.nio.ByteBuffer;
+import org.jspecify.annotations.Nullable;
+
+/** Checks a datagram's recipient against the address that its channel is bound to, and builds its Ethernet header. */
+public final class DatagramHeader {
+    /** Ethernet with one tag. */
+    public static final int MAX_LENGTH = 18;
+
+    private static final int LEAST_ETHER_TYPE = 0x600;
+    private static final int MAX_LLC_PAYLOAD = 1500;
+
+    private final PacketAddress own;
+    private final boolean linkHasMacs;
+    private final ByteBuffer fields;
+
+    /** It builds each header in the given array. */
+    public DatagramHeader(PacketAddress own, boolean linkHasMacs, byte[] header) {
+        this.own = own;
+        this.linkHasMacs = linkHasMacs;
+        fields = ByteBuffer.wrap(header);
+    }
+
+    public void check(PacketAddress to, int payloadLength) throws IOException {
+        if (!to.interfaceName().equals(own.interfaceName())) {
+            throw new IOException("cannot send to " + to + " from a channel that is bound to " + own);
+        }
+        if (to.etherType() < LEAST_ETHER_TYPE && (to.etherType() != EtherType.LLC || payloadLength > MAX_LLC_PAYLOAD)) {
+            throw new IOException("cannot send to " + to + ": it needs an EtherType, or LLC and at most 1500 bytes");
+        }
+        if (to.mac() == null && linkHasMacs) {
+            throw new IOException("cannot send to " + to + ": it needs a MAC address");
+        }
+    }
+
+    public boolean isTagged(PacketAddress to) {
+        return to.vlanId() != PacketAddress.NO_VLAN || own.vlanId() != PacketAddress.NO_VLAN;
+    }
+
+    /** Returns the header's length. The source is the sender's MAC address, or else the channel's, or the link's. */
+    public int build(PacketAddress to, @Nullable PacketAddress from, @Nullable MacAddress linkMac, int payloadLength) {
+        MacAddress source = from != null && from.mac() != null ? from.mac() : own.mac();
+        fields.clear();
+        putMac(to.mac());
+        putMac(source != null ? source : linkMac);
+        if (isTagged(to)) {
+            PacketAddress tag = to.vlanId() == PacketAddress.NO_VLAN ? own : to;
+            fields.putShort((short) EtherType.VLAN).putShort((short) ((tag.vlanPriority() << 13) | tag.vlanId()));
+        }
+        fields.putShort((short) (to.etherType() == EtherType.LLC ? payloadLength : to.etherType()));
+        return fields.position();
+    }
+
+    private void putMac(@Nullable MacAddress mac) {
+        long bits = mac == null ? 0 : mac.toLong();
+        fields.putShort((short) (bits >>> 32)).putInt((int) bits);
+    }
+}
