@@ -5,6 +5,7 @@ import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelOutboundBuffer;
 import io.netty.channel.ChannelPromise;
 import io.netty.util.internal.StringUtil;
+import io.packetmmap.internal.buffer.DatagramSplitter;
 import io.packetmmap.internal.io.IoDriver;
 import io.packetmmap.internal.io.OutboundFrame;
 import io.packetmmap.internal.socket.SocketPlan;
@@ -23,6 +24,17 @@ import org.jspecify.annotations.Nullable;
  * A channel of payloads, used like a UDP channel. It reads and writes {@link LinkDatagram}s, and handles the link header
  * and the VLAN tag itself. It reads the frames that are for its own MAC address or for a group.
  *
+ * <pre>{@code
+ * Channel channel = new Bootstrap()
+ *         .group(group)
+ *         .channel(PacketMmapDatagramChannel.class)
+ *         .handler(handler)
+ *         .bind(PacketAddress.of("eth0", 0x88b5))
+ *         .sync()
+ *         .channel();
+ * channel.writeAndFlush(new LinkDatagram(payload, PacketAddress.of("eth0", 0x88b5, MacAddress.BROADCAST)));
+ * }</pre>
+ *
  * <p>Once connected it reads from that peer only, and a bare {@link ByteBuf} may be written. If it is not bound, a
  * connect or the first flush binds it to the recipient's interface and EtherType.
  *
@@ -30,6 +42,9 @@ import org.jspecify.annotations.Nullable;
  */
 public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
     private volatile @Nullable PacketAddress remote;
+
+    /** Made for the first frame. */
+    private @Nullable DatagramSplitter splitter;
 
     /** Creates a channel, which opens its socket when it is bound. */
     public PacketMmapDatagramChannel() {
@@ -58,12 +73,10 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
 
     @Override
     void deliver(FrameBuf frame) {
-        PacketAddress own = Objects.requireNonNull(localAddress());
-        pipeline()
-                .fireChannelRead(new LinkDatagram(
-                        InboundDatagram.payload(frame),
-                        InboundDatagram.recipient(frame, own),
-                        InboundDatagram.sender(frame, own)));
+        if (splitter == null) {
+            splitter = new DatagramSplitter(Objects.requireNonNull(localAddress()));
+        }
+        pipeline().fireChannelRead(splitter.split(frame));
     }
 
     @Override
@@ -79,7 +92,7 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
         if (peer == null) {
             throw new NotYetConnectedException();
         }
-        return new LinkDatagram(payload, peer);
+        return ConnectedWrite.of(payload, peer);
     }
 
     @Override

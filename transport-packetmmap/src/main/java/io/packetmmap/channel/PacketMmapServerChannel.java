@@ -6,24 +6,16 @@ import static io.packetmmap.channel.PacketMmapChannelOption.MAX_CHILDREN;
 
 import io.netty.channel.ChannelOption;
 import io.netty.channel.ServerChannel;
-import io.netty.util.internal.StringUtil;
-import io.packetmmap.internal.loop.LoopTasks;
-import io.packetmmap.internal.socket.SocketCounters;
-import io.packetmmap.link.EtherType;
+import io.packetmmap.internal.io.IoDriver;
+import io.packetmmap.internal.server.ChildHost;
+import io.packetmmap.internal.server.ChildLimits;
+import io.packetmmap.internal.server.Children;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
-import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.PacketAddress;
-import java.util.ArrayDeque;
-import java.util.ArrayList;
-import java.util.List;
-import java.util.Map;
+import io.packetmmap.ring.RingShape;
+import io.packetmmap.ring.RxRing;
 import java.util.Objects;
-import java.util.Queue;
-import java.util.concurrent.ConcurrentHashMap;
-import java.util.concurrent.Future;
-import java.util.concurrent.TimeUnit;
-import java.util.concurrent.atomic.AtomicLong;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -31,28 +23,28 @@ import org.jspecify.annotations.Nullable;
  * a VLAN. A child reads and writes the payloads of that peer's frames as {@code ByteBuf}s, one for each frame, and may
  * be on any kind of event loop.
  *
+ * <pre>{@code
+ * new ServerBootstrap()
+ *         .group(group, workers)
+ *         .channel(PacketMmapServerChannel.class)
+ *         .childHandler(new EchoHandler())
+ *         .bind(PacketAddress.of("eth0", 0x88b5));
+ * }</pre>
+ *
  * <p>The first frame of a peer makes its child. The child closes when the peer has been silent for {@link
  * PacketMmapChannelOption#CHILD_IDLE_MILLIS}, and with this channel. While this channel does not read, it serves the
  * children that it has, and up to {@link ChannelOption#SO_BACKLOG} new ones wait.
  *
- * <p>A {@link LinkDatagram} may be written to it, as for a broadcast.
+ * <p>{@link FrameBuf#containing} leads from a payload to its frame's time stamp and checksum state.
+ *
+ * <p>A {@link LinkDatagram} may be written to the server, as for a broadcast.
  */
 public final class PacketMmapServerChannel extends AbstractPacketMmapChannel implements ServerChannel {
-    private final Map<Long, ChildChannel> children = new ConcurrentHashMap<>();
-    private final SocketCounters.Counter refused = new SocketCounters.Counter();
-    private final AtomicLong undelivered = new AtomicLong();
+    /** Null until the channel is bound, and on one that has no RX ring. */
+    private volatile @Nullable Children children;
 
-    private volatile boolean acceptPending;
-
-    // The event loop's.
-    private final List<ChildChannel> withNewFrames = new ArrayList<>();
-    private final Queue<ChildChannel> backlog = new ArrayDeque<>();
-    private @Nullable Future<?> sweep;
-    private boolean accepted;
-    private long turnStart;
-    private int maxChildren;
-    private int maxBacklog;
-    private int idleMillis;
+    /** A child that was asked for before then. */
+    private volatile boolean acceptOnceBound;
 
     /** Creates a channel, which opens its socket when it is bound. */
     public PacketMmapServerChannel() {
@@ -66,162 +58,136 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
 
     /** Returns how many children are open. */
     public int childCount() {
-        return children.size();
+        return children == null ? 0 : children.count();
     }
 
     /** Returns the frames dropped because their peer got no child. */
     public long refusedFrames() {
-        return refused.get();
+        return children == null ? 0 : children.refusedFrames();
     }
 
     /** Returns the frames dropped because their child's queue was full, or because it closed before it read them. */
     public long undeliveredFrames() {
-        return undelivered.get();
-    }
-
-    /** For any thread. */
-    void countUndelivered() {
-        undelivered.incrementAndGet();
-    }
-
-    /** A server reads for its children, whatever it has been asked itself. */
-    @Override
-    boolean readsOn() {
-        return true;
+        return children == null ? 0 : children.undeliveredFrames();
     }
 
     @Override
     void checkAddress(PacketAddress address) {
-        if (address.etherType() == EtherType.ALL) {
-            throw new IllegalArgumentException("a server channel binds to one EtherType, and " + address + " has none");
-        }
-    }
-
-    @Override
-    protected void doBeginRead() {
-        acceptPending = true;
-        if (!backlog.isEmpty()) {
-            LoopTasks.execute(this, () -> {
-                acceptBacklog();
-                readComplete();
-            });
-        }
-        super.doBeginRead();
-    }
-
-    @Override
-    void autoReadCleared() {
-        acceptPending = false;
-    }
-
-    @Override
-    void deliver(FrameBuf frame) {
-        MacAddress source = Objects.requireNonNullElse(frame.source(), MacAddress.ZERO);
-        Long key = (source.toLong() << 12) | Math.max(0, frame.vlanId());
-        if (withNewFrames.isEmpty()) {
-            turnStart = System.nanoTime();
-        }
-        ChildChannel child = children.get(key);
-        if (child == null) {
-            // An answer to a group address would reach every station.
-            if (source.isMulticast() || children.size() >= maxChildren || backlog.size() >= maxBacklog) {
-                refused.add(1);
-                frame.release();
-                return;
-            }
-            child = newChild(key, frame);
-            acceptBacklog();
-        }
-        child.lastHeard = turnStart;
-        if (!child.offer(frame)) {
-            countUndelivered();
-            frame.release();
-        }
-        if (!child.hasNewFrames) {
-            child.hasNewFrames = true;
-            withNewFrames.add(child);
-        }
-    }
-
-    private ChildChannel newChild(Long key, FrameBuf first) {
-        PacketAddress own = Objects.requireNonNull(localAddress());
-        ChildChannel child = new ChildChannel(
-                this,
-                own,
-                InboundDatagram.sender(first, own),
-                config().get(CHILD_QUEUE_FRAMES),
-                closed -> children.remove(key, closed));
-        children.put(key, child);
-        backlog.add(child);
-        return child;
-    }
-
-    private void acceptBacklog() {
-        for (ChildChannel child; (acceptPending || config().isAutoRead()) && (child = backlog.poll()) != null; ) {
-            if (child.isOpen()) {
-                acceptPending = false;
-                accepted = true;
-                pipeline().fireChannelRead(child);
-            }
-        }
-    }
-
-    @Override
-    void readComplete() {
-        for (ChildChannel child : withNewFrames) {
-            child.hasNewFrames = false;
-            child.signal();
-        }
-        withNewFrames.clear();
-        scheduleSweep();
-        if (accepted) {
-            accepted = false;
-            super.readComplete();
-        }
-    }
-
-    private void scheduleSweep() {
-        if (sweep == null && idleMillis > 0 && isOpen() && !children.isEmpty()) {
-            sweep = eventLoop().schedule(this::closeIdleChildren, Math.max(1, idleMillis / 4), TimeUnit.MILLISECONDS);
-        }
-    }
-
-    private void closeIdleChildren() {
-        sweep = null;
-        long heardBefore = System.nanoTime() - TimeUnit.MILLISECONDS.toNanos(idleMillis);
-        children.values().stream()
-                .filter(child -> child.lastHeard - heardBefore < 0)
-                .forEach(ChildChannel::expire);
-        backlog.removeIf(child -> !child.isOpen());
-        scheduleSweep();
+        Children.checkAddress(address);
     }
 
     @Override
     void started() {
-        maxChildren = config().get(MAX_CHILDREN);
-        maxBacklog = config().get(ChannelOption.SO_BACKLOG);
-        idleMillis = config().get(CHILD_IDLE_MILLIS);
-        super.doBeginRead();
-        scheduleSweep();
+        IoDriver driver = Objects.requireNonNull(driver());
+        RxRing ring = driver.socket.rx;
+        if (ring == null) {
+            return;
+        }
+        if (children == null) {
+            PacketAddress own = Objects.requireNonNull(localAddress());
+            children = new Children(this, new Host(driver, ring), own, limits(driver, ring));
+            if (acceptOnceBound) {
+                children.requestAccept();
+            }
+        }
+        children.start();
+        driver.requestRead();
+    }
+
+    private ChildLimits limits(IoDriver driver, RxRing ring) {
+        RingShape shape = Objects.requireNonNull(driver.socket.plan.receiving().ring());
+        return new ChildLimits(
+                config().get(MAX_CHILDREN),
+                config().get(ChannelOption.SO_BACKLOG),
+                config().get(CHILD_QUEUE_FRAMES),
+                config().get(CHILD_IDLE_MILLIS),
+                ring.slots(),
+                shape.bytes(),
+                driver.socket.plan.layout().hasBlocks() ? 0 : shape.frameSize());
+    }
+
+    /** A read asks for a child. Frames are read for the children, whatever the server has been asked itself. */
+    @Override
+    protected void doBeginRead() {
+        if (children == null) {
+            acceptOnceBound = true;
+        } else {
+            children.requestAccept();
+        }
+    }
+
+    @Override
+    void autoReadCleared() {
+        acceptOnceBound = false;
+        if (children != null) {
+            children.cancelAccept();
+        }
+    }
+
+    @Override
+    boolean readsOn() {
+        return children != null && isOpen() && children.wantsFrames();
+    }
+
+    @Override
+    void deliver(FrameBuf frame) {
+        Objects.requireNonNull(children).deliver(frame);
+    }
+
+    @Override
+    void readComplete() {
+        Objects.requireNonNull(children).endTurn();
     }
 
     @Override
     void stopped() {
-        if (sweep != null) {
-            sweep.cancel(false);
-            sweep = null;
+        if (children != null && isOpen()) {
+            children.stop();
+        } else if (children != null) {
+            children.close();
         }
-        if (!isOpen()) {
-            children.values().forEach(ChildChannel::expire);
+    }
+
+    @Override
+    protected void doClose() throws Exception {
+        try {
+            super.doClose();
+        } finally {
+            // A forced close has no earlier step.
+            stopped();
         }
     }
 
     @Override
     protected Object filterOutboundMessage(Object message) {
-        if (message instanceof LinkDatagram) {
-            return message;
+        Children.checkMessage(message);
+        return message;
+    }
+
+    private record Host(IoDriver driver, RxRing ring) implements ChildHost {
+        @Override
+        public long ringPosition() {
+            return ring.position();
         }
-        throw new UnsupportedOperationException(
-                "unsupported message type: " + StringUtil.simpleClassName(message) + " (expected: LinkDatagram)");
+
+        @Override
+        public int unreadSlots() {
+            return (int) Math.round(ring.occupancy() * ring.slots());
+        }
+
+        @Override
+        public void resumeReading() {
+            driver.requestRead();
+        }
+
+        @Override
+        public boolean isWriteWaiting() {
+            return driver.isWriteWaiting();
+        }
+
+        @Override
+        public void restageWrites() {
+            driver.restageWrites();
+        }
     }
 }

@@ -3,16 +3,20 @@ package io.packetmmap.testsuite.family;
 import static io.packetmmap.channel.PacketMmapChannelOption.CHILD_IDLE_MILLIS;
 import static io.packetmmap.channel.PacketMmapChannelOption.CHILD_QUEUE_FRAMES;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_GEOMETRY;
+import static io.packetmmap.channel.PacketMmapChannelOption.WRITE_TIMEOUT_MILLIS;
 import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.netty.bootstrap.ServerBootstrap;
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.channel.ChannelInitializer;
 import io.netty.channel.ChannelOption;
+import io.netty.channel.EventLoopGroup;
 import io.netty.util.concurrent.Future;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.channel.PacketMmapServerChannel;
@@ -27,12 +31,14 @@ import io.packetmmap.testsuite.lab.Probe;
 import io.packetmmap.testsuite.lab.Shell;
 import io.packetmmap.testsuite.lab.Veth;
 import java.nio.ByteBuffer;
+import java.nio.channels.ClosedChannelException;
 import java.util.ArrayList;
 import java.util.Collections;
 import java.util.HashMap;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.IntStream;
@@ -44,8 +50,12 @@ abstract class ServerContract extends LabTest {
 
     /** Echoes each payload, with the children on a group of their own. */
     final ServerBootstrap echoServer() {
+        return echoServer(newGroup(2));
+    }
+
+    final ServerBootstrap echoServer(EventLoopGroup childGroup) {
         return new ServerBootstrap()
-                .group(group, newGroup(2))
+                .group(group, childGroup)
                 .channel(PacketMmapServerChannel.class)
                 .childHandler(new ChannelInitializer<Channel>() {
                     @Override
@@ -144,8 +154,8 @@ abstract class ServerContract extends LabTest {
     }
 
     @Test
-    void aChildHasAWritabilityOfItsOwnAndItsLastWritesLeave() throws Exception {
-        start(echoServer());
+    void aChildHasAWritabilityOfItsOwnAndItsCloseDoesNotWaitForADeadLink() throws Exception {
+        PacketMmapServerChannel server = start(echoServer().option(WRITE_TIMEOUT_MILLIS, 600_000));
         Frames.send(peers(), request(1, 0));
         inbox.expect(answer(1, 0));
         Frames.send(sender(), request(2, 0));
@@ -153,16 +163,76 @@ abstract class ServerContract extends LabTest {
         Channel busy = Await.take(children);
         Channel calm = Await.take(children);
         Shell.run("ip link set " + veth.b() + " down");
+        ChannelFuture before = Frames.write(calm, List.of(new byte[50])).get(0);
+        drain(server);
 
-        List<ChannelFuture> futures = Frames.write(busy, Collections.nCopies(100, new byte[1000]));
+        ByteBuf payload = Unpooled.buffer().writeZero(1000);
+        List<ChannelFuture> futures = onLoop(
+                busy,
+                () -> IntStream.range(0, 200)
+                        .mapToObj(i -> busy.writeAndFlush(payload.retain()))
+                        .toList());
         assertThat(busy.isWritable()).isFalse();
         assertThat(calm.isWritable()).isTrue();
-        ChannelFuture closed = busy.close();
-        Shell.run("ip link set " + veth.b() + " up");
+        ChannelFuture after = Frames.write(calm, List.of(new byte[51])).get(0);
+        assertThat(busy.close().await(Await.PATIENCE.toMillis())).isTrue();
 
-        closed.sync();
+        assertThat(futures).allMatch(future -> future.cause() instanceof ClosedChannelException);
+        assertThat(payload.release()).as("all other references are gone").isTrue();
+        Shell.run("ip link set " + veth.b() + " up");
+        before.sync();
+        after.sync();
+        inbox.expect(
+                Frames.ethernet(peer(2), Veth.MAC_B, Frames.TYPE, new byte[50]),
+                Frames.ethernet(peer(2), Veth.MAC_B, Frames.TYPE, new byte[51]));
+    }
+
+    @Test
+    void theWritesBeforeACloseLeaveOnAHealthyLink() throws Exception {
+        start(echoServer().option(ChannelOption.MAX_MESSAGES_PER_WRITE, 2));
+        Frames.send(peers(), request(1, 0));
+        inbox.expect(answer(1, 0));
+        Channel child = Await.take(children);
+
+        List<ChannelFuture> futures = new ArrayList<>();
+        onLoop(child, () -> {
+                    for (int i = 0; i < 200; i++) {
+                        futures.add(child.writeAndFlush(Unpooled.buffer().writeZero(1000)));
+                    }
+                    return child.close();
+                })
+                .sync();
+
         assertThat(futures).allMatch(Future::isSuccess);
-        inbox.expect(Collections.nCopies(100, Frames.ethernet(peer(1), Veth.MAC_B, Frames.TYPE, new byte[1000])));
+        inbox.expect(Collections.nCopies(200, Frames.ethernet(peer(1), Veth.MAC_B, Frames.TYPE, new byte[1000])));
+    }
+
+    @Test
+    void aBurstThatFitsTheRingReachesItsChildWhileAnotherIsStuck() throws Exception {
+        CountDownLatch unstuck = new CountDownLatch(1);
+        PacketMmapServerChannel server = start(echoServer());
+        PacketMmapChannel peers = peers();
+        Frames.send(peers, request(1, 0));
+        inbox.expect(answer(1, 0));
+        Await.take(children).eventLoop().submit(() -> unstuck.await(1, TimeUnit.MINUTES));
+
+        // Three ringfuls for the stuck child, of which it may keep one.
+        for (int round = 1; round <= 6; round++) {
+            Frames.send(peers, Collections.nCopies(1000, request(1, 1)));
+            Frames.send(peers, request(2, round));
+            inbox.expect(answer(2, round));
+        }
+        long overflow = server.undeliveredFrames();
+        assertThat(overflow).isBetween(1000L, 4000L);
+
+        onLoop(server, () -> {
+            Frames.send(
+                    peers, IntStream.range(0, 2000).mapToObj(i -> request(2, i)).toList());
+            return null;
+        });
+        inbox.expect(IntStream.range(0, 2000).mapToObj(i -> answer(2, i)).toList());
+        assertThat(server.undeliveredFrames()).isEqualTo(overflow);
+        unstuck.countDown();
     }
 
     @Test

@@ -1,0 +1,243 @@
+package io.packetmmap.internal.server;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.AbstractChannel;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelConfig;
+import io.netty.channel.ChannelMetadata;
+import io.netty.channel.ChannelOutboundBuffer;
+import io.netty.channel.ChannelPromise;
+import io.netty.channel.DefaultChannelConfig;
+import io.netty.channel.DefaultChannelPipeline;
+import io.netty.channel.EventLoop;
+import io.netty.util.internal.StringUtil;
+import io.packetmmap.internal.loop.LoopTasks;
+import io.packetmmap.internal.loop.ShutdownWatch;
+import io.packetmmap.link.PacketAddress;
+import java.net.SocketAddress;
+import java.nio.channels.AlreadyBoundException;
+import java.nio.channels.AlreadyConnectedException;
+import java.util.concurrent.Executor;
+import java.util.concurrent.RejectedExecutionException;
+import org.jspecify.annotations.Nullable;
+
+/** One peer of a server, as a channel on any kind of loop. */
+final class ChildChannel extends AbstractChannel {
+    private static final ChannelMetadata METADATA = new ChannelMetadata(false, ChildReader.FRAMES_PER_TURN);
+
+    /** What a child tells its server. Called on any thread. */
+    interface Listener {
+        /** It takes no more frames, and the peer's next one makes a new child. May be called again. */
+        void leaving(int unreadFrames);
+
+        void caughtUp();
+
+        void loopIsEnding();
+
+        boolean takeUnhandledException(Throwable cause);
+    }
+
+    final ChildReader reader;
+
+    private final ChildWriter writer;
+    private final PacketAddress local;
+    private final PacketAddress remote;
+    private final Listener listener;
+    private final ShutdownWatch shutdownWatch = new ShutdownWatch(this::onLoopShutdown);
+    private final ChannelConfig config = new DefaultChannelConfig(this) {
+        @Override
+        protected void autoReadCleared() {
+            reader.cancelRead();
+        }
+    };
+
+    /** The child's loop cannot end before the child has closed under this lock. */
+    private final Object lock = new Object();
+
+    private volatile boolean open = true;
+
+    // Guarded by the lock.
+    private boolean hasLoop;
+    private boolean expired;
+
+    ChildChannel(
+            Channel server,
+            PacketAddress local,
+            PacketAddress remote,
+            FrameQueue queue,
+            SharedWriter shared,
+            Listener listener) {
+        super(server);
+        this.local = local;
+        this.remote = remote;
+        this.listener = listener;
+        reader = new ChildReader(this, queue, listener::caughtUp);
+        writer = new ChildWriter(this, remote, shared);
+    }
+
+    /** Closes the child from outside. One that is still on its way to a loop closes when it gets there. */
+    void expire() {
+        listener.leaving(reader.close());
+        synchronized (lock) {
+            expired = true;
+            if (hasLoop && open) {
+                LoopTasks.execute(this, this::closeIfOpen);
+            }
+        }
+    }
+
+    private void closeIfOpen() {
+        if (open) {
+            close();
+        }
+    }
+
+    private void onLoopShutdown() {
+        listener.loopIsEnding();
+        unsafe().close(unsafe().voidPromise());
+        writer.stopWaiting();
+    }
+
+    @Override
+    protected void doRegister(ChannelPromise promise) {
+        if (eventLoop().isShutdown()) {
+            promise.setFailure(new RejectedExecutionException("the event loop has shut down"));
+            return;
+        }
+        shutdownWatch.start(eventLoop());
+        synchronized (lock) {
+            hasLoop = true;
+            if (expired) {
+                LoopTasks.execute(this, this::closeIfOpen);
+            }
+        }
+        promise.setSuccess();
+        reader.arrangeTurn();
+        writer.catchUp();
+    }
+
+    @Override
+    protected void doDeregister() {
+        shutdownWatch.stop();
+        writer.stopWaiting();
+    }
+
+    @Override
+    protected void doBeginRead() {
+        writer.noteRead();
+        reader.requestRead();
+    }
+
+    @Override
+    protected void doWrite(ChannelOutboundBuffer out) {
+        writer.noteFlushed(out);
+    }
+
+    @Override
+    protected Object filterOutboundMessage(Object message) {
+        if (message instanceof ByteBuf) {
+            return message;
+        }
+        throw new UnsupportedOperationException(
+                "unsupported message type: " + StringUtil.simpleClassName(message) + " (expected: ByteBuf)");
+    }
+
+    private void stopReading() {
+        synchronized (lock) {
+            open = false;
+        }
+        listener.leaving(reader.close());
+    }
+
+    @Override
+    protected void doClose() {
+        if (open) {
+            // Netty closes a channel by force when its loop refuses it.
+            listener.loopIsEnding();
+            stopReading();
+        }
+        writer.close();
+    }
+
+    @Override
+    protected AbstractUnsafe newUnsafe() {
+        return new AbstractUnsafe() {
+            @Override
+            public void connect(SocketAddress to, SocketAddress from, ChannelPromise promise) {
+                safeSetFailure(promise, new AlreadyConnectedException());
+            }
+
+            @Override
+            protected void flush0() {
+                super.flush0();
+                writer.flush();
+            }
+
+            @Override
+            protected @Nullable Executor prepareToClose() {
+                stopReading();
+                boolean waits =
+                        writer.beginClose() && isRegistered() && !eventLoop().isShuttingDown();
+                return waits ? writer::afterLastWrite : null;
+            }
+        };
+    }
+
+    @Override
+    protected DefaultChannelPipeline newChannelPipeline() {
+        return new DefaultChannelPipeline(this) {
+            @Override
+            protected void onUnhandledInboundException(Throwable cause) {
+                if (!listener.takeUnhandledException(cause)) {
+                    super.onUnhandledInboundException(cause);
+                }
+            }
+        };
+    }
+
+    @Override
+    protected boolean isCompatible(EventLoop loop) {
+        return true;
+    }
+
+    @Override
+    protected SocketAddress localAddress0() {
+        return local;
+    }
+
+    @Override
+    protected SocketAddress remoteAddress0() {
+        return remote;
+    }
+
+    @Override
+    protected void doBind(SocketAddress address) {
+        throw new AlreadyBoundException();
+    }
+
+    /** Never called: the metadata has the pipeline turn a disconnect into a close. */
+    @Override
+    protected void doDisconnect() {
+        throw new UnsupportedOperationException();
+    }
+
+    @Override
+    public ChannelConfig config() {
+        return config;
+    }
+
+    @Override
+    public boolean isOpen() {
+        return open;
+    }
+
+    @Override
+    public boolean isActive() {
+        return open;
+    }
+
+    @Override
+    public ChannelMetadata metadata() {
+        return METADATA;
+    }
+}
