@@ -8,6 +8,7 @@ import io.packetmmap.sys.Linux;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayDeque;
+import java.util.Arrays;
 import java.util.List;
 
 /**
@@ -155,6 +156,23 @@ final class HeldSlots {
         }
         calmFrom = Math.max(readerAt, copyUntil) + calm;
         return frames;
+    }
+
+    /** Lets go of the kernel's memory with no other in its place, and returns how many frames it has copied. */
+    int vacate() throws IOException {
+        List<Lease> kept = ring.mapping.detach();
+        if (kept.isEmpty()) {
+            spareMappings.add(ring.mapping.memory);
+        } else {
+            detachedMappings++;
+        }
+        Arrays.fill(holds, 0);
+        stopAt = NEVER;
+        return kept.stream().mapToInt(lease -> lease.frames).sum();
+    }
+
+    void reattach() throws IOException {
+        ring.mapping = new LeasedMapping(ring.mapping.memory.mapAgain(spareMappings.poll()), ring.shape);
     }
 
     /** The unread slots follow the reader without a gap, so their end can be found by bisection. */

@@ -73,7 +73,9 @@ public abstract class Ring<B extends RingBuf> {
 
     /** Needs the lock. */
     void detachForGood() throws IOException {
-        mapping.detach();
+        if (!mapping.isDetached()) {
+            mapping.detach();
+        }
     }
 
     /** Returns the share of the ring that holds frames, from 0 to 1. For any thread. */

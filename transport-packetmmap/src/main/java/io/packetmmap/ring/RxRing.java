@@ -401,6 +401,18 @@ public final class RxRing extends Ring<RxFrame> {
         choosePreparation();
     }
 
+    /** Unmaps a ring that is empty, so that the kernel can replace it. It stays empty until {@link #reattach}. */
+    public synchronized void vacate() throws IOException {
+        countCopies(heldSlots.vacate());
+    }
+
+    /** Maps the kernel's new ring, which fills from its first slot. */
+    public synchronized void reattach() throws IOException {
+        heldSlots.reattach();
+        reader.moveTo(reader.sequence + slots - reader.slot);
+        makeWay(false);
+    }
+
     private void choosePreparation() {
         alwaysPrepare = heldSlots.copying || format.cooked || RingBuf.leaksAreTraced();
     }

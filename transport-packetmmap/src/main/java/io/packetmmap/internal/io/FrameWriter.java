@@ -1,10 +1,10 @@
 package io.packetmmap.internal.io;
 
 import io.netty.channel.DefaultChannelConfig;
-import io.netty.channel.unix.Errors;
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.ring.TxRing;
 import io.packetmmap.sys.Linux;
+import io.packetmmap.sys.Native;
 import java.io.IOException;
 import java.net.SocketException;
 import java.net.SocketTimeoutException;
@@ -191,7 +191,7 @@ final class FrameWriter implements FlushedFrames.Visitor {
             case Linux.ENOBUFS -> onRefused();
             case Linux.ENOMEM -> waitOrFail(Need.TIMER, "the kernel has no memory for it");
             case Linux.ENETDOWN, Linux.ENXIO -> onLinkDown();
-            default -> fail(Errors.newIOException("send", result));
+            default -> fail(Native.failure("send", result));
         };
     }
 

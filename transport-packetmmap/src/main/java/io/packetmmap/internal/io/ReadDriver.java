@@ -27,6 +27,9 @@ final class ReadDriver implements Readiness.RingListener {
     private final DropReporter drops;
     private final YieldingTask nextTurn;
 
+    /** Null unless the ring is of the kind that can stop. */
+    private final @Nullable RingRenewer renewer;
+
     /** Whether the channel is in a fanout group that passes over a full ring. */
     private final boolean rollsOver;
 
@@ -51,6 +54,8 @@ final class ReadDriver implements Readiness.RingListener {
         reader = new FrameReader(channel.config(), events, socket, ring);
         drops = new DropReporter(channel, events, socket, ring);
         nextTurn = new YieldingTask(channel, this::readRing);
+        boolean canStop = socket.plan.offloads() && !socket.plan.layout().hasBlocks();
+        renewer = canStop ? new RingRenewer(channel, events, socket, ring, drops, this::arrangeNextTurn) : null;
         FanoutGroups fanout = socket.plan.receiving().fanout();
         rollsOver = fanout != null && fanout.rollsOver();
     }
@@ -58,6 +63,9 @@ final class ReadDriver implements Readiness.RingListener {
     void start() {
         readiness = Readiness.register(channel.eventLoop(), socket.receiver, this);
         ring.own();
+        if (renewer != null) {
+            LoopTasks.execute(channel, renewer::finish);
+        }
     }
 
     /** Completes once the loop has let go of the socket. */
@@ -69,6 +77,9 @@ final class ReadDriver implements Readiness.RingListener {
         readiness = null;
         reader.setRequested(false);
         drops.stop();
+        if (renewer != null) {
+            renewer.detector.stop();
+        }
         ring.disown();
         return current.cancel();
     }
@@ -90,7 +101,13 @@ final class ReadDriver implements Readiness.RingListener {
 
     @Override
     public int readRing() {
-        if (readiness == null || reader.isInTurn() || reader.need() != FrameReader.Need.TURN) {
+        if (readiness == null || reader.isInTurn()) {
+            return 0;
+        }
+        if (reader.need() != FrameReader.Need.TURN) {
+            if (renewer != null) {
+                renewer.detector.onIdlePoll();
+            }
             return 0;
         }
         try {
@@ -121,11 +138,27 @@ final class ReadDriver implements Readiness.RingListener {
     void arrangeNextTurn() {
         if (readiness != null && !reader.isInTurn()) {
             FrameReader.Need need = reader.need();
-            readiness.setInterest(need != FrameReader.Need.REQUEST, false);
+            boolean wanted = need != FrameReader.Need.REQUEST;
+            // epoll reports a wake-up only if something is ready, and after a drop the socket is merely writable.
+            readiness.setInterest(wanted, wanted && renewer != null);
             if (need == FrameReader.Need.TURN) {
                 nextTurn.schedule();
             }
         }
+    }
+
+    @Override
+    public void onWritable() {
+        if (renewer != null) {
+            renewer.detector.onWakeUp();
+        }
+    }
+
+    /** io_uring reports a drop like this. */
+    @Override
+    public void onReadable() {
+        onWritable();
+        readRing();
     }
 
     @Override

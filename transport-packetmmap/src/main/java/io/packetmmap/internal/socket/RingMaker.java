@@ -11,6 +11,7 @@ import io.packetmmap.sys.Native;
 import io.packetmmap.sys.PacketSocket;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /** Has the kernel allocate a socket's rings, and maps them. This blocks. */
@@ -20,8 +21,8 @@ record RingMaker(SocketPlan plan, ByteBufAllocator allocator) {
     record Rings(@Nullable RxRing rx, @Nullable TxRing tx) {}
 
     Rings make(PacketSocket socket, @Nullable RingShape rxShape, @Nullable RingShape txShape) throws IOException {
-        long rxBytes = rxShape == null ? 0 : request(socket, "PACKET_RX_RING", Linux.PACKET_RX_RING, rxShape);
-        long txBytes = txShape == null ? 0 : request(socket, "PACKET_TX_RING", Linux.PACKET_TX_RING, txShape);
+        long rxBytes = rxShape == null ? 0 : request(plan, socket, "PACKET_RX_RING", Linux.PACKET_RX_RING, rxShape);
+        long txBytes = txShape == null ? 0 : request(plan, socket, "PACKET_TX_RING", Linux.PACKET_TX_RING, txShape);
         long total = rxBytes + txBytes;
         long address = MappedMemory.map(socket, total);
         return new Rings(
@@ -42,8 +43,20 @@ record RingMaker(SocketPlan plan, ByteBufAllocator allocator) {
         return new TxRing(plan.layout(), shape, memory, settings, allocator);
     }
 
+    /** Has the kernel replace an RX ring that is no longer mapped. */
+    static void renewRx(SocketPlan plan, PacketSocket socket) throws IOException {
+        socket.set("PACKET_RX_RING", Linux.SOL_PACKET, Linux.PACKET_RX_RING, new byte[REQUEST_SIZE]);
+        request(
+                plan,
+                socket,
+                "PACKET_RX_RING",
+                Linux.PACKET_RX_RING,
+                Objects.requireNonNull(plan.receiving().ring()));
+    }
+
     /** Returns the ring's size. */
-    private long request(PacketSocket socket, String option, int ring, RingShape shape) throws IOException {
+    private static long request(SocketPlan plan, PacketSocket socket, String option, int ring, RingShape shape)
+            throws IOException {
         ByteBuffer request = Native.struct(REQUEST_SIZE)
                 .putInt(shape.blockSize())
                 .putInt(shape.blockCount())

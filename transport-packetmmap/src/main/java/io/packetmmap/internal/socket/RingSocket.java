@@ -48,10 +48,14 @@ public final class RingSocket implements AutoCloseable {
     /** Orders changes of the filter. Compiling may be slow, so it does not hold the socket's lock. */
     private final Object filterLock = new Object();
 
+    /** Keeps the descriptor open during a renewal, which is too slow for the socket's lock. */
+    private final Object renewalLock = new Object();
+
     private SocketFilter filter;
 
     // Guarded by this.
     private final Memberships memberships;
+    private long droppedByKernel;
     private State state = State.OPEN;
     private @Nullable Runnable leaveFanout;
 
@@ -186,12 +190,20 @@ public final class RingSocket implements AutoCloseable {
     /** Asks the kernel, whose own counter is 32 bits wide and resets when read. */
     public synchronized long collectDrops() {
         try {
-            long total = dropped + (state == State.CLOSED ? 0 : receiver.takeDrops());
+            long fresh = state == State.CLOSED ? 0 : receiver.takeDrops();
+            droppedByKernel += fresh;
+            long total = dropped + fresh;
             dropped = total;
             return total;
         } catch (IOException e) {
             throw new UncheckedIOException(e);
         }
+    }
+
+    /** As {@link #collectDrops}, without those of {@link #countDrops}. */
+    public synchronized long collectKernelDrops() {
+        collectDrops();
+        return droppedByKernel;
     }
 
     /** Adds frames that were lost behind the kernel's back. */
@@ -205,6 +217,15 @@ public final class RingSocket implements AutoCloseable {
         return dropped;
     }
 
+    /** Has the kernel replace the RX ring, which has been vacated. This blocks. */
+    public void renewRxRing() throws IOException {
+        synchronized (renewalLock) {
+            if (receiver.isOpen()) {
+                RingMaker.renewRx(plan, receiver);
+            }
+        }
+    }
+
     /** Ends the kernel's socket, which lives as long as a mapping of it does. This blocks. */
     @Override
     public void close() throws IOException {
@@ -216,7 +237,9 @@ public final class RingSocket implements AutoCloseable {
                 leaveFanout = null;
             }
         }
-        closeAll(rx, tx, sender, receiver);
+        synchronized (renewalLock) {
+            closeAll(rx, tx, sender, receiver);
+        }
     }
 
     static void closeAll(

@@ -76,6 +76,11 @@ public record SocketPlan(
         PAIRED
     }
 
+    /** The kernel replaces a ring only while nothing of its socket is mapped. */
+    public boolean canRenewRxRing() {
+        return sending.ring == null || sending.socket != SendingSocket.SHARED;
+    }
+
     boolean isPaired() {
         return sending.socket == SendingSocket.PAIRED;
     }
