@@ -22,6 +22,10 @@ record LinkHeader(
     /** The kernel's name for an 802.3 frame whose payload has no LLC header. */
     private static final int RAW_802_3 = 1;
 
+    // Hardware types.
+    private static final int ETHER = 1;
+    private static final int LOOPBACK = 772;
+
     /** By the kernel's numbers. */
     private static final PacketType[] PACKET_TYPES = {
         PacketType.HOST, PacketType.BROADCAST, PacketType.MULTICAST, PacketType.OTHER_HOST, PacketType.OUTGOING
@@ -66,7 +70,16 @@ record LinkHeader(
         PacketType forWhom =
                 packetType >= 0 && packetType < PACKET_TYPES.length ? PACKET_TYPES[packetType] : PacketType.UNKNOWN;
         if (!EtherType.isVlanTag(type) || frame.capacity() < end + TAG) {
-            return new LinkHeader(type == RAW_802_3 ? EtherType.LLC : type, end, 0, 0, source, forWhom, hardwareType);
+            // In a cooked header, a raw socket's outgoing frame has its 802.3 length as the protocol.
+            boolean mayBeLength = forWhom == PacketType.OUTGOING && (hardwareType == ETHER || hardwareType == LOOPBACK);
+            return new LinkHeader(
+                    mayBeLength || type == RAW_802_3 ? typeOrLlc(type) : type,
+                    end,
+                    0,
+                    0,
+                    source,
+                    forWhom,
+                    hardwareType);
         }
         int inner = typeOrLlc(frame.getUnsignedShort(end + 2));
         return new LinkHeader(inner, end + TAG, type, frame.getUnsignedShort(end), source, forWhom, hardwareType);

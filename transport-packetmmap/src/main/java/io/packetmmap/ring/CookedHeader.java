@@ -3,6 +3,7 @@ package io.packetmmap.ring;
 import static io.packetmmap.ring.FrameLayout.getInt;
 import static io.packetmmap.ring.FrameLayout.getShort;
 
+import io.packetmmap.link.EtherType;
 import io.packetmmap.sys.Linux;
 import java.nio.ByteBuffer;
 
@@ -10,15 +11,25 @@ import java.nio.ByteBuffer;
 final class CookedHeader {
     static final int LENGTH = 20;
 
+    private static final int MAX_802_3_LENGTH = 1500;
+
     private CookedHeader() {}
 
     /** Writes the header, and any VLAN tag behind it, in front of a payload. Returns where the frame starts then. */
-    static int prepend(FrameLayout layout, ByteBuffer memory, int header, int payload, int status) {
+    static int prepend(FrameLayout layout, ByteBuffer memory, int header, int payload, int captured, int status) {
         int address = header + layout.size();
         int protocol = memory.getChar(address + FrameLayout.SLL_PROTOCOL);
+        boolean outgoing = memory.get(address + FrameLayout.SLL_PKTTYPE) == Linux.PACKET_OUTGOING;
         int start = payload - LENGTH;
         if ((status & Linux.TP_STATUS_VLAN_VALID) != 0) {
             int tag = layout.tag(memory, header);
+            int wireLength = getInt(memory, header + layout.length());
+            if (!outgoing && HiddenTag.starts(memory, payload, captured, wireLength, protocol)) {
+                protocol = EtherType.VLAN;
+            } else if (protocol <= EtherType.LLC) {
+                // Behind a tag stands an 802.3 length, not the kernel's name for one.
+                protocol = Math.min(wireLength, MAX_802_3_LENGTH);
+            }
             start -= RxFormat.TAG;
             memory.putInt(start + LENGTH, (tag << 16) | protocol);
             protocol = tag >>> 16;

@@ -136,7 +136,7 @@ abstract class ReceivedFrame extends RingBuf {
     public final int etherType() {
         if (bytesKnowBetter()) {
             int type = getUnsignedShort(hasTagInBytes() ? linkHeaderLength() + 2 : typeIndex());
-            boolean isLength = type < LEAST_ETHER_TYPE && (format.ethernet || hasTagInBytes());
+            boolean isLength = type < LEAST_ETHER_TYPE && (format.ethernet || hasTagInBytes() || leavesOnEthernet());
             return isLength || type == RAW_802_3 ? EtherType.LLC : type;
         }
         return protocol() == RAW_802_3 ? EtherType.LLC : protocol();
@@ -148,6 +148,12 @@ abstract class ReceivedFrame extends RingBuf {
             return linkHeaderLength() + (tag() == 0 ? 0 : RxFormat.TAG);
         }
         return shortAt(inHeader(layout.net())) - front;
+    }
+
+    /** A raw socket gives its frame's 802.3 length as the protocol. */
+    private boolean leavesOnEthernet() {
+        return packetType() == PacketType.OUTGOING
+                && (hardwareType() == Linux.ARPHRD_ETHER || hardwareType() == Linux.ARPHRD_LOOPBACK);
     }
 
     private int protocol() {

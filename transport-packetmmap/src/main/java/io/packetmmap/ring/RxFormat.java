@@ -49,7 +49,7 @@ final class RxFormat {
     /** Writes what the kernel has left out in front of a frame, and returns where the frame starts then. */
     int restore(ByteBuffer memory, int header, int start, int length, int status) {
         if (cooked) {
-            return CookedHeader.prepend(layout, memory, header, start, status);
+            return CookedHeader.prepend(layout, memory, header, start, length, status);
         }
         if ((status & Linux.TP_STATUS_VLAN_VALID) == 0 || length < MAC_PAIR) {
             return start;

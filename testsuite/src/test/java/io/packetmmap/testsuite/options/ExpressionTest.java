@@ -196,10 +196,14 @@ class ExpressionTest extends LabTest {
                         .array();
     }
 
-    /** libpcap leaves garbage in the two unused bytes of a cooked address. */
+    /**
+     * libpcap leaves garbage in the two unused bytes of a cooked address. For a second tag's type, newer kernels give it
+     * the one behind that tag.
+     */
     private static String identify(byte[] frame, boolean cooked) {
         String hex = HexFormat.of().formatHex(frame);
-        return cooked ? hex.substring(0, 36) + hex.substring(40) : hex;
+        String protocol = hex.startsWith("8100") ? hex.substring(44, 48) : hex.substring(0, 4);
+        return cooked ? protocol + hex.substring(4, 36) + hex.substring(40) : hex;
     }
 
     @Test

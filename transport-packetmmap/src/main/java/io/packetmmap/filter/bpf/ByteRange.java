@@ -68,7 +68,8 @@ record ByteRange(int offset, int end, List<Piece> pieces) implements Field {
         Label noTag = new Label();
         Label longEnough = new Label();
         if (end > tagPosition(out.layout)) {
-            out.expect(Fields.TAG_ASIDE.negate().and(Fields.TAG_IN_PLACE), noTag);
+            out.expect(
+                    Fields.TAG_ASIDE.negate().and(Fields.TAG_IN_PLACE).and(Fields.TAGS_BEFORE_PAYLOAD.negate()), noTag);
             out.expectLength(end + out.layout.shift() + Fields.TAG, absent);
             out.add(BPF_LDX | BPF_IMM, Fields.TAG);
             out.jump(longEnough);

@@ -3,23 +3,21 @@ package io.packetmmap.filter.bpf;
 import static io.packetmmap.filter.bpf.Opcodes.BPF_JSET;
 import static io.packetmmap.sys.Linux.ARPHRD_LOOPBACK;
 import static io.packetmmap.sys.Linux.PACKET_OTHERHOST;
-import static io.packetmmap.sys.Linux.PACKET_OUTGOING;
 import static io.packetmmap.sys.Linux.SKF_AD_HATYPE;
 import static io.packetmmap.sys.Linux.SKF_AD_PKTTYPE;
 import static io.packetmmap.sys.Linux.SKF_AD_PROTOCOL;
-import static io.packetmmap.sys.Linux.SKF_AD_VLAN_TPID;
 
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.MacAddress;
 
 /** The basic questions. Each has the same answer for a frame whether it comes in, goes out or is in a file. */
 public final class Conditions {
-    static final int FIRST_ETHER_TYPE = 0x600;
+    public static final int FIRST_ETHER_TYPE = 0x600;
 
     private static final Field DESTINATION = new Fields.Address(false);
     private static final Field BEHIND_OUTER_TAG = new Fields.TypeBehind(1);
 
-    public static final Condition OUTGOING = metadata(SKF_AD_PKTTYPE, PACKET_OUTGOING);
+    public static final Condition OUTGOING = Fields.OUTGOING;
     public static final Condition FOR_OTHERS = metadata(SKF_AD_PKTTYPE, PACKET_OTHERHOST);
     public static final Condition ON_LOOPBACK = metadata(SKF_AD_HATYPE, ARPHRD_LOOPBACK);
     public static final Condition TAGGED = Fields.TAG_ASIDE.or(Fields.TAG_IN_PLACE);
@@ -30,11 +28,13 @@ public final class Conditions {
         out.branch(BPF_JSET, 0x100, yes, no);
     };
 
-    /** No tag, or a single 802.1Q tag that the kernel has taken out. */
-    public static final Condition SIMPLY_TAGGED = Fields.TAG_ASIDE
-            .negate()
-            .or(metadata(SKF_AD_VLAN_TPID, EtherType.VLAN))
-            .and(Fields.TAG_IN_PLACE.negate());
+    /** No tag, or a single one of 802.1Q. */
+    public static final Condition SIMPLY_TAGGED = TAGGED.negate()
+            .or(OneOf.of(Fields.OUTER_TPID, EtherType.VLAN)
+                    .and(OneOf.of(BEHIND_OUTER_TAG, EtherType.VLAN)
+                            .or(OneOf.of(BEHIND_OUTER_TAG, EtherType.SERVICE_VLAN))
+                            .or(OneOf.of(BEHIND_OUTER_TAG, 0x9100))
+                            .negate()));
 
     private Conditions() {}
 

@@ -12,7 +12,9 @@ import static io.packetmmap.sys.Linux.BPF_JEQ;
 import static io.packetmmap.sys.Linux.BPF_JGE;
 import static io.packetmmap.sys.Linux.BPF_LD;
 import static io.packetmmap.sys.Linux.BPF_W;
+import static io.packetmmap.sys.Linux.PACKET_OUTGOING;
 import static io.packetmmap.sys.Linux.SKF_AD_HATYPE;
+import static io.packetmmap.sys.Linux.SKF_AD_PKTTYPE;
 import static io.packetmmap.sys.Linux.SKF_AD_PROTOCOL;
 import static io.packetmmap.sys.Linux.SKF_AD_VLAN_TAG;
 import static io.packetmmap.sys.Linux.SKF_AD_VLAN_TAG_PRESENT;
@@ -30,21 +32,37 @@ import java.io.IOException;
 final class Fields {
     static final int TAG = 4;
 
+    /** The kernel's name for an 802.3 frame whose payload has no LLC header. */
+    private static final int RAW_802_3 = 1;
+
+    private static final int FIRST_TAG_IN_LINK_HEADER = SKF_LL_OFF + Layout.ETHERNET.payload;
+
     static final Condition TAG_ASIDE = (out, yes, no) -> {
         out.loadMetadata(SKF_AD_VLAN_TAG_PRESENT);
         out.branch(BPF_JEQ, 0, no, yes);
     };
 
-    /** Whether the payload starts with a tag, be it the outer one or the second. */
-    static final Condition TAG_IN_PLACE = (out, yes, no) -> {
-        loadType(out, 0);
-        expectTag(out, no);
-        out.expectLength(out.layout.payload + TAG, no);
-        out.jump(yes);
-    };
+    static final Condition OUTGOING = OneOf.of(new Metadata(SKF_AD_PKTTYPE), PACKET_OUTGOING);
 
     static final Condition ON_ETHERNET = OneOf.of(new Metadata(SKF_AD_HATYPE), ARPHRD_ETHER)
             .or(OneOf.of(new Metadata(SKF_AD_HATYPE), ARPHRD_LOOPBACK));
+
+    /** To a cooked socket the standard tags of an outgoing frame are part of the link header. */
+    static final Condition TAGS_BEFORE_PAYLOAD = (out, yes, no) -> {
+        Condition standard = OneOf.of(new Metadata(SKF_AD_PROTOCOL), EtherType.VLAN)
+                .or(OneOf.of(new Metadata(SKF_AD_PROTOCOL), EtherType.SERVICE_VLAN));
+        Condition onLink = OUTGOING.and(standard).and(OneOf.of(new Metadata(SKF_AD_HATYPE), ARPHRD_ETHER));
+        (out.layout == Layout.COOKED_PAYLOAD ? onLink : Condition.NEVER).emit(out, yes, no);
+    };
+
+    /** Whether the frame's bytes have a tag, be it the outer one or the second. */
+    static final Condition TAG_IN_PLACE = (out, yes, no) -> {
+        loadType(out, 0);
+        expectTag(out, no);
+        out.expect(TAGS_BEFORE_PAYLOAD.negate(), yes);
+        out.expectLength(out.layout.payload + TAG, no);
+        out.jump(yes);
+    };
 
     static final Field OUTER_TPID = (out, word, absent) -> outerTag(out, SKF_AD_VLAN_TPID, absent);
 
@@ -66,10 +84,17 @@ final class Fields {
         public void load(Assembler out, int word, Label absent) throws IOException {
             Label found = new Label();
             Label done = new Label();
-            loadType(out, 0);
+            Label length = new Label();
+            if (out.layout == Layout.ETHERNET) {
+                loadType(out, 0);
+            } else {
+                passUntagged(out, length, done);
+                passTagsBeforePayload(out, found);
+            }
             for (int passed = 1; passed <= tags; passed++) {
-                // The kernel's own small numbers, such as that of CAN, are no lengths.
-                expectTag(out, passed == 1 && out.layout != Layout.ETHERNET ? done : found);
+                if (passed > 1 || out.layout == Layout.ETHERNET) {
+                    expectTag(out, found);
+                }
                 Label inPlace = new Label();
                 if (passed == tags) {
                     out.expect(TAG_ASIDE, inPlace);
@@ -81,11 +106,39 @@ final class Fields {
                 loadType(out, passed);
             }
             out.place(found);
-            Label length = new Label();
             out.branch(BPF_JGE, Conditions.FIRST_ETHER_TYPE, done, length);
             out.place(length);
             out.add(BPF_LD | BPF_IMM, EtherType.LLC);
             out.place(done);
+        }
+
+        /** The kernel's small protocol numbers, such as that of CAN, are no lengths. A sender's, on Ethernet, are. */
+        private static void passUntagged(Assembler out, Label length, Label done) throws IOException {
+            Label large = new Label();
+            Label small = new Label();
+            loadType(out, 0);
+            out.branch(BPF_JGE, Conditions.FIRST_ETHER_TYPE, large, small);
+            out.place(small);
+            Label named = new Label();
+            out.branch(BPF_JEQ, RAW_802_3, length, named);
+            out.place(named);
+            out.expect(OUTGOING.and(ON_ETHERNET).negate(), length);
+            loadType(out, 0);
+            out.place(large);
+            expectTag(out, done);
+        }
+
+        /** The ring shows such a frame with its outer tag alone, so the type behind that is the last. */
+        private static void passTagsBeforePayload(Assembler out, Label found) throws IOException {
+            Label inPayload = new Label();
+            if (out.layout == Layout.COOKED_PAYLOAD) {
+                out.expect(TAGS_BEFORE_PAYLOAD, inPayload);
+                out.add(BPF_LD | BPF_H | BPF_ABS, FIRST_TAG_IN_LINK_HEADER + 2);
+                expectTag(out, found);
+                out.add(BPF_LD | BPF_H | BPF_ABS, FIRST_TAG_IN_LINK_HEADER + TAG + 2);
+                out.jump(found);
+            }
+            out.place(inPayload);
         }
     }
 
@@ -132,6 +185,13 @@ final class Fields {
         if (metadata == SKF_AD_VLAN_TPID) {
             loadType(out, 0);
         } else {
+            Label inPayload = new Label();
+            if (out.layout == Layout.COOKED_PAYLOAD) {
+                out.expect(TAGS_BEFORE_PAYLOAD, inPayload);
+                out.add(BPF_LD | BPF_H | BPF_ABS, FIRST_TAG_IN_LINK_HEADER);
+                out.jump(done);
+            }
+            out.place(inPayload);
             out.add(BPF_LD | BPF_H | BPF_ABS, out.layout.payload);
         }
         out.place(done);

@@ -70,14 +70,19 @@ record AddressFilter(Condition inKernel, Predicate<FrameBuf> inJava) {
     }
 
     private static AddressFilter etherType(int type) {
-        return new AddressFilter(Conditions.etherType(type), frame -> {
-            boolean tagInPlace =
-                    EtherType.isVlanTag(frame.etherType()) && frame.linkType().equals(LinkType.ETHERNET);
-            int behindTags = frame.packetType() == PacketType.OUTGOING ? 16 : 20;
-            return frame.etherType() == type
-                    || frame.vlanTpid() == type
-                    || (tagInPlace && frame.capacity() >= behindTags + 2 && frame.getUnsignedShort(behindTags) == type);
-        });
+        return new AddressFilter(
+                Conditions.etherType(type),
+                frame -> frame.etherType() == type || frame.vlanTpid() == type || behindSecondTag(frame) == type);
+    }
+
+    /** Returns -1 if there is no second tag. */
+    private static int behindSecondTag(FrameBuf frame) {
+        int at = frame.networkOffset() + Short.BYTES;
+        if (!EtherType.isVlanTag(frame.etherType()) || frame.capacity() < at + Short.BYTES) {
+            return -1;
+        }
+        int typeOrLength = frame.getUnsignedShort(at);
+        return typeOrLength < Conditions.FIRST_ETHER_TYPE ? EtherType.LLC : typeOrLength;
     }
 
     /** A tag with the id 0 gives only a priority, and counts as none. */
