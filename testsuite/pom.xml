@@ -80,6 +80,12 @@
       <scope>test</scope>
     </dependency>
     <dependency>
+      <groupId>org.pcap4j</groupId>
+      <artifactId>pcap4j-packetfactory-static</artifactId>
+      <version>1.8.2</version>
+      <scope>test</scope>
+    </dependency>
+    <dependency>
       <!-- For pcap4j. Netty ignores it, and logs to java.util.logging. -->
       <groupId>org.slf4j</groupId>
       <artifactId>slf4j-nop</artifactId>

@@ -22,6 +22,7 @@ public final class Bench {
         all.put("forward", Sending::forward);
         all.put("garbage", Sending::garbage);
         all.put("scale", Receiving::scale);
+        all.put("headers", FiveTuple::run);
 
         List<String> names = new ArrayList<>(List.of(arguments));
         boolean brief = names.remove("--brief");

@@ -42,7 +42,7 @@ final class Side implements AutoCloseable {
     private final PrintStream commands;
     private final BlockingQueue<String> answers = new LinkedBlockingQueue<>();
 
-    private Side(String name, String kind, List<String> command) throws IOException {
+    Side(String name, String kind, List<String> command) throws IOException {
         this.name = name;
         this.kind = kind;
         process = new ProcessBuilder(command)
