@@ -5,8 +5,9 @@ import io.packetmmap.link.PacketAddress;
 
 /** Steps over all that comes before the network layer: the link's header, tags, LLC and SNAP, MPLS and PPPoE. */
 final class LinkWalk {
+    static final int ETHERNET = 1;
+
     private static final int BSD_NULL = 0;
-    private static final int ETHERNET = 1;
     private static final int RAW_IP_OF_MOST_SYSTEMS = 12;
     private static final int RAW_IP_OF_OPENBSD = 14;
     private static final int RAW_IP = 101;
@@ -39,12 +40,15 @@ final class LinkWalk {
 
     private LinkWalk() {}
 
-    static void link(Walk walk, int linkType) {
+    /** Walks a frame from its start, and returns whether it has an IP header. */
+    static boolean link(Walk walk, int from, int to, int linkType) {
+        walk.begin(from, to);
         if (linkType == ETHERNET) {
             ethernet(walk);
         } else {
             otherLink(walk, linkType);
         }
+        return walk.ipVersion != 0;
     }
 
     static void ethernet(Walk walk) {

@@ -1,6 +1,7 @@
 package io.packetmmap.codec;
 
 import io.netty.buffer.ByteBuf;
+import io.packetmmap.internal.buffer.PackedBatch;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
@@ -54,9 +55,8 @@ public final class PacketHeaders {
      */
     public boolean decode(ByteBuf frame, LinkType linkType) {
         walk.wrap(frame);
-        walk.begin(frame.readerIndex(), frame.writerIndex());
-        LinkWalk.link(walk, linkType.code());
-        return walk.ipVersion != 0;
+        return (linkType.code() == LinkWalk.ETHERNET && Shortcut.ethernet(walk, frame))
+                || LinkWalk.link(walk, frame.readerIndex(), frame.writerIndex(), linkType.code());
     }
 
     /**
@@ -66,9 +66,9 @@ public final class PacketHeaders {
      */
     public boolean decode(FrameBatch batch) {
         walk.wrap(batch);
-        walk.begin(0, batch.length());
-        LinkWalk.link(walk, batch.linkType().code());
-        return walk.ipVersion != 0;
+        int linkType = batch.linkType().code();
+        return (linkType == LinkWalk.ETHERNET && batch instanceof PackedBatch packed && Shortcut.ethernet(walk, packed))
+                || LinkWalk.link(walk, 0, batch.length(), linkType);
     }
 
     /**

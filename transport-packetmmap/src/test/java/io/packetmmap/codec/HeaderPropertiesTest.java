@@ -14,6 +14,13 @@ import io.netty.buffer.ByteBufUtil;
 import io.packetmmap.link.CompositeFrameBatch;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
+import io.packetmmap.link.LinkType;
+import io.packetmmap.pcap.CaptureFormat;
+import io.packetmmap.pcap.CaptureReader;
+import io.packetmmap.pcap.CaptureWriter;
+import java.io.ByteArrayInputStream;
+import java.io.ByteArrayOutputStream;
+import java.io.IOException;
 import java.net.InetAddress;
 import java.util.ArrayList;
 import java.util.Arrays;
@@ -144,11 +151,69 @@ class HeaderPropertiesTest {
         batch.release();
     }
 
+    @Property(seed = "7", tries = 5000)
+    void theShortcutFindsWhatTheWholeWalkDoes(@ForAll Random random) throws IOException {
+        int version = random.nextBoolean() ? 4 : 6;
+        List<VlanTag> tags = random.nextBoolean() ? List.of() : List.of(VlanTag.of(random.nextInt(4096)));
+        PacketBuilder builder = new PacketBuilder()
+                .ethernet(new EthernetHeader(Wire.BOB, Wire.ALICE, tags, version == 4 ? 0x0800 : 0x86dd))
+                .ip(Packets.address(random, version), Packets.address(random, version))
+                .udp(random.nextInt(65536), random.nextInt(65536));
+        if (random.nextBoolean()) {
+            builder.tcp(1, 2, 3, 4, 5).tcpOptions(new byte[random.nextInt(9)]);
+        }
+        byte[] bytes = Packets.write(builder, Packets.bytes(random, random.nextInt(9)));
+        boolean mutated = random.nextInt(8) != 0;
+        if (mutated) {
+            bytes[random.nextInt(12, bytes.length)] ^= (byte) (1 << random.nextInt(8));
+            bytes = Arrays.copyOf(bytes, bytes.length + (random.nextBoolean() ? 0 : random.nextInt(-42, 9)));
+        }
+        FrameBuf frame = frame(1, bytes);
+        PacketHeaders slow = new PacketHeaders();
+        slow.walk.wrap(frame);
+        PacketHeaders fast = decode(frame(101, randomIp(random)));
+        fast.walk.wrap(frame);
+
+        LinkWalk.link(slow.walk, 0, bytes.length, LinkWalk.ETHERNET);
+
+        if (Shortcut.ethernet(fast.walk, frame)) {
+            assertThat(everything(fast)).isEqualTo(everything(slow));
+        } else {
+            assertThat(mutated).as("an excuse not to take the shortcut").isTrue();
+        }
+        if (random.nextInt(10) == 0) {
+            FrameBatch batch = packed(frame);
+            fast.decode(batch);
+            assertThat(everything(fast)).isEqualTo(everything(slow));
+            batch.release();
+        }
+    }
+
+    /** Returns a batch whose frames share one buffer, with its cursor on the second of three. */
+    private static FrameBatch packed(FrameBuf frame) throws IOException {
+        ByteArrayOutputStream file = new ByteArrayOutputStream();
+        try (CaptureWriter writer = new CaptureWriter(file, CaptureFormat.PCAP, LinkType.ETHERNET)) {
+            for (int i = 0; i < 3; i++) {
+                writer.write(frame);
+            }
+        }
+        try (CaptureReader reader = CaptureReader.open(new ByteArrayInputStream(file.toByteArray()))) {
+            FrameBatch batch = reader.readBatch();
+            batch.next();
+            assertThat(batch.next()).isTrue();
+            return batch;
+        }
+    }
+
     private static List<Object> everything(PacketHeaders headers) {
         return List.of(
                 headers.toString(),
                 headers.isTruncated(),
+                headers.etherType(),
+                headers.vlanId(),
+                headers.networkOffset(),
                 headers.networkLength(),
+                headers.transportOffset(),
                 headers.payloadOffset(),
                 headers.payloadLength(),
                 headers.hopLimit(),

@@ -13,6 +13,7 @@ import io.packetmmap.link.EtherType;
 import io.packetmmap.testsuite.lab.Pcaps;
 import io.packetmmap.testsuite.lab.Shell;
 import io.packetmmap.testsuite.lab.Veth;
+import java.io.IOException;
 import java.net.Inet4Address;
 import java.net.InetAddress;
 import java.net.UnknownHostException;
@@ -24,7 +25,8 @@ import java.util.Random;
 
 /**
  * The scenario that reads headers. Each side walks the same frames again and again, and adds up each one's addresses,
- * protocol, ports and payload length. The frames are short and few, so that no side waits for memory.
+ * protocol, ports and payload length. The frames are short, so that no side waits long for memory. They are many,
+ * because a processor learns the branches for a few thousand by heart, which it cannot do for real traffic.
  */
 final class FiveTuple {
     private static final byte[] TIME_STAMPS = ByteBufUtil.decodeHexDump("0101080a0000000100000002");
@@ -35,7 +37,7 @@ final class FiveTuple {
     static void run(Rig rig) throws Exception {
         Random random = new Random(1);
         List<byte[]> frames = new ArrayList<>();
-        while (frames.size() < rig.frames(8192)) {
+        while (frames.size() < rig.frames(65_536)) {
             frames.add(frame(random));
         }
         Path file = Pcaps.write(Files.createTempFile("packetmmap", ".pcap"), frames, 0);
@@ -49,22 +51,23 @@ final class FiveTuple {
     private static void measure(Rig rig, String file) throws Exception {
         List<Side> sides = rig.addAll(
                 new Side("C", "-", List.of("testsuite/target/bench-walk", file)),
-                new Side("ours, frames of a ring", "frames", Shell.java(HeadersWorker.class, List.of(), file)),
-                new Side("ours, a plain direct buffer", "buffer", Shell.java(HeadersWorker.class, List.of(), file)),
+                ours("ours, batches of a ring", "batches", file),
+                ours("ours, single frames of a ring", "frames", file),
+                ours("ours, a plain direct buffer", "buffer", file),
                 new Side("pcap4j", "-", Shell.java(Pcap4jHeadersWorker.class, List.of(), file)));
         for (Side side : sides) {
-            side.tell(new Job(side.kind, "sink", rig.veth.b(), rig.veth.a(), 3, 32 << 20, 0, false, 1).command());
+            side.tell(new Job(side.kind, "sink", rig.veth.b(), rig.veth.a(), 3, 64 << 20, 0, false, 1).command());
         }
         Table time = new Table("five-tuple of mixed traffic: ns a frame");
         Table garbage = new Table("five-tuple of mixed traffic: garbage, bytes a frame");
         long expected = sides.get(0).run(1).sum();
-        rig.rounds(10, 15, counts -> {
+        rig.rounds(6, 11, counts -> {
             for (Side side : sides) {
                 long sum = side.run(1).sum();
                 if (sum != expected) {
                     throw new IllegalStateException(side.name + " has the sum " + sum + ", not " + expected);
                 }
-                Outcome outcome = side.run(side.name.equals("pcap4j") ? 10 : 200);
+                Outcome outcome = side.run(side.name.equals("pcap4j") ? 1 : 20);
                 time.add(counts, side.name, outcome.nanosPerFrame());
                 garbage.add(counts, side.name, (double) outcome.garbage() / outcome.frames());
             }
@@ -74,7 +77,11 @@ final class FiveTuple {
         garbage.print();
     }
 
-    /** Of a hundred frames, 25 are IPv6 and 20 have a tag. 62 are TCP, 30 UDP, 4 ICMP, 2 ARP and 2 something odd. */
+    private static Side ours(String name, String kind, String file) throws IOException {
+        return new Side(name, kind, Shell.java(HeadersWorker.class, List.of(), file));
+    }
+
+    /** Of a hundred frames, about 25 are IPv6 and 20 have a tag; 62 are TCP, 30 UDP, 4 ICMP, 2 ARP and 2 something odd. */
     private static byte[] frame(Random random) throws UnknownHostException {
         int kind = random.nextInt(100);
         boolean version6 = kind >= 2 && random.nextInt(4) == 0;

@@ -1,5 +1,6 @@
 package io.packetmmap.testsuite.bench;
 
+import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
 import static io.packetmmap.channel.PacketMmapChannelOption.RING_VERSION;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
 
@@ -48,7 +49,7 @@ final class HeadersWorker extends ChannelInboundHandlerAdapter implements Side.W
             pass = () -> walk(all, starts);
         } else {
             receive(job, entries);
-            pass = job.kind().equals("frames") ? this::walkFrames : this::walkBatches;
+            pass = job.inBatches() ? this::walkBatches : this::walkFrames;
         }
     }
 
@@ -59,6 +60,7 @@ final class HeadersWorker extends ChannelInboundHandlerAdapter implements Side.W
     private void receive(Job job, List<Pcaps.Entry> entries) throws Exception {
         Bootstrap both = new Bootstrap().group(group).channel(PacketMmapChannel.class);
         Channel in = both.clone()
+                .option(READ_BATCHES, job.inBatches())
                 .option(RING_VERSION, RingVersion.V3)
                 .option(RX_RING_BYTES, job.ringBytes())
                 .handler(this)

@@ -32,7 +32,8 @@ final class Pcap4jHeadersWorker implements Side.Worker {
         long sum = 0;
         for (Pcaps.Entry entry : entries) {
             try {
-                IpPacket ip = EthernetPacket.newPacket(entry.bytes(), 0, entry.bytes().length).get(IpPacket.class);
+                IpPacket ip = EthernetPacket.newPacket(entry.bytes(), 0, entry.bytes().length)
+                        .get(IpPacket.class);
                 sum += ip == null ? 0 : fields(ip);
             } catch (IllegalRawDataException e) {
                 throw new IllegalStateException(e);

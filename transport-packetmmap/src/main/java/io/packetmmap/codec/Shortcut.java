@@ -1,0 +1,126 @@
+package io.packetmmap.codec;
+
+import static io.packetmmap.codec.IpLayout.TCP_LENGTH;
+import static io.packetmmap.codec.IpLayout.TCP_OFFSET_AND_FLAGS;
+import static io.packetmmap.codec.IpLayout.UDP_LENGTH;
+import static io.packetmmap.codec.IpLayout.V4_LENGTH;
+import static io.packetmmap.codec.IpLayout.V6_LENGTH;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
+import io.packetmmap.internal.buffer.PackedBatch;
+import io.packetmmap.link.EtherType;
+import io.packetmmap.link.PacketAddress;
+import java.nio.ByteBuffer;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * The walk for nearly all frames: whole TCP or UDP, in IP with no options, in Ethernet with at most one tag. It finds
+ * just what {@link LinkWalk} would, but faster, because it is one method that keeps its findings in registers.
+ */
+final class Shortcut {
+    private static final int TYPE_OFFSET = 12;
+    private static final int SHORTEST = EthernetHeader.UNTAGGED_LENGTH + V4_LENGTH + UDP_LENGTH;
+    private static final int IPV4_WITHOUT_OPTIONS = (EtherType.IPV4 << 8) | 0x45;
+    private static final int IPV6 = (EtherType.IPV6 << 4) | 6;
+
+    private Shortcut() {}
+
+    /** Returns false, with the walk as it was, for any other frame. */
+    static boolean ethernet(Walk walk, ByteBuf frame) {
+        return ethernet(walk, frame, null, 0, frame.readerIndex(), frame.writerIndex());
+    }
+
+    /** Goes straight to the batch's memory, since the walk checks each read against the frame's length anyway. */
+    static boolean ethernet(Walk walk, PackedBatch batch) {
+        int start = batch.offsetOf(batch.index());
+        return ethernet(walk, Unpooled.EMPTY_BUFFER, batch.memory(), start, start, start + batch.length());
+    }
+
+    private static boolean ethernet(
+            Walk walk, ByteBuf frame, @Nullable ByteBuffer memory, int origin, int from, int to) {
+        if (to - from < SHORTEST) {
+            return false;
+        }
+        // The EtherType, and the first six bytes behind it.
+        long first = longAt(frame, memory, from + TYPE_OFFSET);
+        int network = from + EthernetHeader.UNTAGGED_LENGTH;
+        int vlanId = PacketAddress.NO_VLAN;
+        if (first >>> 48 == EtherType.VLAN) {
+            vlanId = (int) (first >>> 32) & VlanTag.MAX_ID;
+            network += VlanTag.LENGTH;
+            first = longAt(frame, memory, network - 2);
+        }
+
+        int version;
+        int protocol;
+        int transport;
+        int networkLength;
+        long sourceHigh = 0;
+        long sourceLow;
+        long destinationHigh = 0;
+        long destinationLow;
+        if (first >>> 40 == IPV4_WITHOUT_OPTIONS) {
+            // Flags (3 bits), fragment offset (13), time to live (8), protocol (8).
+            int second = (int) (longAt(frame, memory, network + IpLayout.V4_FRAGMENT) >>> 32);
+            if ((second & 0x3fff_0000) != 0) {
+                return false;
+            }
+            long addresses = longAt(frame, memory, network + IpLayout.V4_SOURCE);
+            version = 4;
+            protocol = second & 0xff;
+            transport = network + V4_LENGTH;
+            networkLength = (int) first >>> 16;
+            sourceLow = addresses >>> 32;
+            destinationLow = addresses & 0xffff_ffffL;
+        } else if (first >>> 44 == IPV6 && to - network >= V6_LENGTH) {
+            version = 6;
+            protocol = (int) (longAt(frame, memory, network + IpLayout.V6_NEXT_HEADER) >>> 56);
+            transport = network + V6_LENGTH;
+            networkLength = V6_LENGTH + ((int) first & 0xffff);
+            sourceHigh = longAt(frame, memory, network + IpLayout.V6_SOURCE);
+            sourceLow = longAt(frame, memory, network + IpLayout.V6_SOURCE + Long.BYTES);
+            destinationHigh = longAt(frame, memory, network + IpLayout.V6_DESTINATION);
+            destinationLow = longAt(frame, memory, network + IpLayout.V6_DESTINATION + Long.BYTES);
+        } else {
+            return false;
+        }
+
+        int end = network + networkLength;
+        int length = end - transport;
+        if (networkLength > to - network || length < UDP_LENGTH) {
+            return false;
+        }
+        long portsAndLength = longAt(frame, memory, transport);
+        int headerLength = UDP_LENGTH;
+        if (protocol == IpProtocol.TCP && length >= TCP_LENGTH) {
+            headerLength = (int) (longAt(frame, memory, transport + TCP_OFFSET_AND_FLAGS) >>> 60) * 4;
+            if (headerLength < TCP_LENGTH || headerLength > length) {
+                return false;
+            }
+        } else if (protocol != IpProtocol.UDP || (int) portsAndLength >>> 16 != length) {
+            return false;
+        }
+
+        walk.begin(0, end - origin, 0);
+        walk.etherType = (int) (first >>> 48);
+        walk.vlanId = vlanId;
+        walk.ipVersion = version;
+        walk.protocol = protocol;
+        walk.sourceHigh = sourceHigh;
+        walk.sourceLow = sourceLow;
+        walk.destinationHigh = destinationHigh;
+        walk.destinationLow = destinationLow;
+        walk.ports = (int) (portsAndLength >>> 32);
+        walk.network = network - origin;
+        walk.networkHeaderEnd = transport - origin;
+        walk.networkEnd = end - origin;
+        walk.transport = transport - origin;
+        walk.payload = transport + headerLength - origin;
+        return true;
+    }
+
+    private static long longAt(ByteBuf frame, @Nullable ByteBuffer memory, int index) {
+        return memory != null ? memory.getLong(index) : frame.getLong(index);
+    }
+}
