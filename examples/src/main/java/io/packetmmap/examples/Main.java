@@ -26,6 +26,7 @@ import picocli.CommandLine.ParameterException;
             Capture.class,
             Replay.class,
             Read.class,
+            Flows.class,
             ArpCommand.class,
             LldpCommand.class,
             DhcpCommand.class,
