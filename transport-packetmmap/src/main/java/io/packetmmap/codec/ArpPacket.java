@@ -9,6 +9,12 @@ import java.net.Inet4Address;
 /**
  * A frame of ARP for IPv4 and MAC addresses. Its accessors read the content, so call them before the release; what
  * they return may be kept.
+ *
+ * <pre>{@code
+ * if (arp.operation() == ArpPacket.REQUEST && arp.targetIp().equals(ourAddress)) {
+ *     ctx.writeAndFlush(arp.reply(ourMac));
+ * }
+ * }</pre>
  */
 public final class ArpPacket extends EthernetFrame {
     /** The operation that asks for an address. */

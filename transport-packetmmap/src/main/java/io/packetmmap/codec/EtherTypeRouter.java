@@ -19,6 +19,12 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>The routes' handlers join the pipeline behind the router, and leave with it. Only reads are routed: writes,
  * exceptions and other events pass through them all in the usual order. A router serves one channel.
+ *
+ * <pre>{@code
+ * pipeline.addLast(new EthernetCodec(), new EtherTypeRouter()
+ *         .route(EtherType.ARP, new ArpDecoder(), arpHandler)
+ *         .route(EtherType.LLDP, new LldpDecoder(), lldpHandler));
+ * }</pre>
  */
 public final class EtherTypeRouter extends ChannelInboundHandlerAdapter {
     private final Map<Integer, List<ChannelHandler>> routes = new LinkedHashMap<>();

@@ -11,6 +11,14 @@ import io.packetmmap.link.LinkType;
  * Decodes each buffer that is read into an {@link EthernetFrame}, and encodes each one that is written, subclasses
  * included, into a buffer from the channel's allocator. A {@link FrameBuf} of another link type is passed on. A frame
  * that cannot be encoded fails its own write, with an {@link EncoderException}.
+ *
+ * <pre>{@code
+ * pipeline.addLast(new EthernetCodec(), new SimpleChannelInboundHandler<EthernetFrame>() {
+ *     protected void channelRead0(ChannelHandlerContext ctx, EthernetFrame frame) {
+ *         ctx.writeAndFlush(new EthernetFrame(frame.header().reply(ourMac), frame.content().retain()));
+ *     }
+ * });
+ * }</pre>
  */
 public final class EthernetCodec extends FrameDecoder {
     /** Creates a codec. */

@@ -18,6 +18,11 @@ import org.jspecify.annotations.Nullable;
  * <p>A decoded frame is a view: its content is a slice of the buffer that arrived, and the two share one reference
  * count. One thread uses it at a time, and whoever consumes it releases it. An Ethernet II frame has no length, so its
  * content includes any padding; that of an 802.3 frame, and of each subclass, does not.
+ *
+ * <pre>{@code
+ * EthernetHeader header = new EthernetHeader(MacAddress.BROADCAST, ourMac, EtherType.EXPERIMENTAL);
+ * channel.writeAndFlush(new EthernetFrame(header, payload));
+ * }</pre>
  */
 public sealed class EthernetFrame extends DefaultByteBufHolder permits ArpPacket, IpPacket, LlcFrame, LldpPacket {
     static final int MAX_802_3_PAYLOAD = 1500;

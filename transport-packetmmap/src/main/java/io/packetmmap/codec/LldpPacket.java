@@ -20,6 +20,12 @@ import org.jspecify.annotations.Nullable;
  * except for {@link #tlvs()}.
  *
  * <p>Text is returned as the peer sent it, read as UTF-8: pass it through {@link Printable#escape} before printing it.
+ *
+ * <pre>{@code
+ * channel.writeAndFlush(LldpPacket.builder(LldpId.chassis(ourMac), LldpId.port("eth0"), 120)
+ *         .systemName("gateway")
+ *         .build(ourMac));
+ * }</pre>
  */
 public final class LldpPacket extends EthernetFrame {
     /** The group address that LLDP is sent to, and that no bridge forwards. */

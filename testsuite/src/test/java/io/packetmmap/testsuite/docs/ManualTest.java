@@ -33,8 +33,10 @@ class ManualTest extends LabTest {
     private static final Pattern CLASS_NAME = Pattern.compile("(?m)^(?:public )?(?:final )?class (\\w+)");
 
     private static List<Path> pages() throws IOException {
-        try (Stream<Path> docs = Files.list(Shell.ROOT.resolve("docs"))) {
-            return Stream.concat(docs, Stream.of("README.md", "CONTRIBUTING.md").map(Shell.ROOT::resolve))
+        try (Stream<Path> docs = Files.walk(Shell.ROOT.resolve("docs"))) {
+            return Stream.concat(
+                            docs.filter(Files::isRegularFile),
+                            Stream.of("README.md", "CONTRIBUTING.md").map(Shell.ROOT::resolve))
                     .toList();
         }
     }
