@@ -11,6 +11,8 @@ import java.util.concurrent.atomic.AtomicBoolean;
  * continues this way: a task that queues itself keeps Netty's loop from both for up to a second.
  */
 public final class YieldingTask {
+    private static final long SHORT_SLEEP_MICROS = 200;
+
     private final Channel channel;
     private final Runnable work;
     private final Runnable run = this::run;
@@ -35,11 +37,7 @@ public final class YieldingTask {
                 // A task that is queued after the loop's last one waits for the next round. This makes no garbage.
                 loop.executeAfterEventLoopIteration(queue);
             } else {
-                channel.eventLoop().schedule(run, 0, TimeUnit.NANOSECONDS).addListener(done -> {
-                    if (done.isCancelled()) {
-                        pending.set(false);
-                    }
-                });
+                runAfter(0);
             }
             return true;
         } catch (RejectedExecutionException loopHasEnded) {
@@ -50,10 +48,22 @@ public final class YieldingTask {
 
     private void queue() {
         try {
-            channel.eventLoop().execute(run);
+            if (Readiness.pollsOnlyBeforeSleeping(channel.eventLoop())) {
+                runAfter(SHORT_SLEEP_MICROS);
+            } else {
+                channel.eventLoop().execute(run);
+            }
         } catch (RejectedExecutionException loopHasEnded) {
             pending.set(false);
         }
+    }
+
+    private void runAfter(long micros) {
+        channel.eventLoop().schedule(run, micros, TimeUnit.MICROSECONDS).addListener(done -> {
+            if (done.isCancelled()) {
+                pending.set(false);
+            }
+        });
     }
 
     private void run() {
