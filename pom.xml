@@ -153,15 +153,12 @@
             <useModulePath>false</useModulePath>
             <failIfNoSpecifiedTests>false</failIfNoSpecifiedTests>
             <!-- The JVM's own output goes to a file, where testsuite/run looks for complaints about our JNI. -->
-            <argLine>-Xmx1g -XX:+UseSerialGC --enable-native-access=ALL-UNNAMED -Xcheck:jni -XX:+UnlockDiagnosticVMOptions
+            <argLine>"@${root.dir}/testsuite/jvm.options" -Xcheck:jni -XX:+UnlockDiagnosticVMOptions
               -XX:-DisplayVMOutput -XX:+LogVMOutput -XX:LogFile=target/jvm-%p.log</argLine>
             <environmentVariables>
               <JAVA_HOME>${java.home}</JAVA_HOME>
             </environmentVariables>
             <systemPropertyVariables>
-              <io.netty.leakDetection.level>paranoid</io.netty.leakDetection.level>
-              <!-- A new namespace has no MAC address for Netty to take one from. -->
-              <io.netty.machineId>02:00:00:00:00:01</io.netty.machineId>
               <packetmmap.root>${root.dir}</packetmmap.root>
             </systemPropertyVariables>
           </configuration>

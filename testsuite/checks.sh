@@ -89,9 +89,8 @@ run_tests() {
   done
   for share in "${!shares[@]}"; do
     # shellcheck disable=SC2086
-    "$root/testsuite/namespace/enter" "${JAVA_HOME:+$JAVA_HOME/bin/}java" -Xmx1g -XX:+UseSerialGC \
-      --enable-native-access=ALL-UNNAMED -Dpacketmmap.root="$1" -Dio.netty.machineId=02:00:00:00:00:01 \
-      -Dio.netty.leakDetection.level=paranoid -cp "$2" io.packetmmap.testsuite.lab.Runner ${shares[share]} \
+    "$root/testsuite/namespace/enter" "${JAVA_HOME:+$JAVA_HOME/bin/}java" "@$root/testsuite/jvm.options" \
+      -ea -Dpacketmmap.root="$1" -cp "$2" io.packetmmap.testsuite.lab.Runner ${shares[share]} \
       >"$work/share$share.log" 2>"$work/share$share.errors" </dev/null &
     shares[share]=$!
   done
