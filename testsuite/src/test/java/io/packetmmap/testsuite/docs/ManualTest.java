@@ -60,7 +60,8 @@ class ManualTest extends LabTest {
 
     @Test
     void allCodeCompiles() throws IOException {
-        compile(pages());
+        // testsuite/frameworks builds that page, with dependencies that are too large for every run.
+        compile(pages().stream().filter(page -> !page.endsWith("frameworks.md")).toList());
 
         assertThat(directory.resolve("Hello.class")).exists();
     }
