@@ -23,6 +23,9 @@ public final class Bench {
         all.put("garbage", Sending::garbage);
         all.put("scale", Receiving::scale);
         all.put("headers", FiveTuple::run);
+        all.put("capture", Commands::capture);
+        all.put("replay", Commands::replay);
+        all.put("read", FileReading::read);
 
         List<String> names = new ArrayList<>(List.of(arguments));
         boolean brief = names.remove("--brief");

@@ -113,7 +113,7 @@ final class Rig implements AutoCloseable {
         return outcome;
     }
 
-    private static long bytesReceivedOn(String link) throws IOException {
+    static long bytesReceivedOn(String link) throws IOException {
         String line = Files.readAllLines(Path.of("/proc/net/dev")).stream()
                 .filter(each -> each.strip().startsWith(link + ":"))
                 .findAny()
