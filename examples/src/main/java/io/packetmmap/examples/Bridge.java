@@ -3,6 +3,7 @@ package io.packetmmap.examples;
 import static io.packetmmap.channel.PacketMmapChannelOption.DIRECTION;
 import static io.packetmmap.channel.PacketMmapChannelOption.OFFLOADS;
 import static io.packetmmap.channel.PacketMmapChannelOption.PROMISCUOUS;
+import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
 
 import io.netty.bootstrap.Bootstrap;
 import io.netty.channel.Channel;
@@ -32,6 +33,7 @@ final class Bridge implements Callable<Integer> {
         }
         try (Service service = new Service()) {
             Bootstrap bootstrap = service.bootstrap()
+                    .option(READ_BATCHES, true)
                     .option(PROMISCUOUS, true)
                     .option(DIRECTION, Direction.IN)
                     // A local TCP stream comes in frames far above the MTU, with no checksum yet.

@@ -4,7 +4,7 @@ import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 
-/** Writes each frame that it reads to another channel, with one flush for all the frames of a turn. */
+/** Writes each frame or batch that it reads to another channel, with one flush for all those of a turn. */
 final class Forwarder extends ChannelInboundHandlerAdapter {
     private final Channel other;
 
@@ -13,8 +13,8 @@ final class Forwarder extends ChannelInboundHandlerAdapter {
     }
 
     @Override
-    public void channelRead(ChannelHandlerContext ctx, Object frame) {
-        other.write(frame, other.voidPromise());
+    public void channelRead(ChannelHandlerContext ctx, Object message) {
+        other.write(message, other.voidPromise());
     }
 
     @Override

@@ -1,6 +1,7 @@
 package io.packetmmap.examples;
 
 import static io.packetmmap.channel.PacketMmapChannelOption.FILTER;
+import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
 import static io.packetmmap.channel.PacketMmapChannelOption.RING_VERSION;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
 import static io.packetmmap.channel.PacketMmapChannelOption.TX_RING_BYTES;
@@ -68,6 +69,7 @@ final class LiveStream implements Callable<Integer> {
             boolean seesItself = link == null || link.isLoopback() || !address.isLoopbackAddress();
             ChannelFuture binding = service.bootstrap()
                     .option(RING_VERSION, RingVersion.V3)
+                    .option(READ_BATCHES, true)
                     .option(RX_RING_BYTES, 32L << 20)
                     .option(TX_RING_BYTES, 0L)
                     .option(

@@ -4,22 +4,21 @@ import io.netty.buffer.ByteBuf;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.SimpleChannelInboundHandler;
-import io.packetmmap.link.FrameBuf;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.pcap.CaptureEncoder;
 import io.packetmmap.pcap.CaptureFormat;
 import java.util.HashSet;
 import java.util.Set;
 import java.util.concurrent.atomic.AtomicLong;
-import org.jspecify.annotations.Nullable;
 
 /** Sends the frames that it reads to TCP clients, as pcap. A client that falls behind misses whole frames, alone. */
-final class PcapBroadcaster extends SimpleChannelInboundHandler<FrameBuf> {
+final class PcapBroadcaster extends SimpleChannelInboundHandler<FrameBatch> {
+    private static final int RECORD_HEADER_BYTES = 16;
+
     private final CaptureEncoder encoder;
     private final Set<Channel> clients = new HashSet<>();
     private final AtomicLong missed = new AtomicLong();
-    private @Nullable ByteBuf batch;
-    private int framesInBatch;
 
     PcapBroadcaster(LinkType linkType) {
         encoder = CaptureEncoder.of(CaptureFormat.PCAP, linkType);
@@ -37,27 +36,22 @@ final class PcapBroadcaster extends SimpleChannelInboundHandler<FrameBuf> {
     }
 
     @Override
-    protected void channelRead0(ChannelHandlerContext ctx, FrameBuf frame) {
-        if (!clients.isEmpty()) {
-            batch = encoder.encodeFrame(frame, batch == null ? ctx.alloc().buffer() : batch);
-            framesInBatch++;
-        }
-    }
-
-    @Override
-    public void channelReadComplete(ChannelHandlerContext ctx) {
-        if (batch == null) {
+    protected void channelRead0(ChannelHandlerContext ctx, FrameBatch batch) {
+        if (clients.isEmpty()) {
             return;
         }
-        for (Channel client : clients) {
-            if (client.isWritable()) {
-                client.writeAndFlush(batch.retainedDuplicate());
-            } else {
-                missed.addAndGet(framesInBatch);
+        ByteBuf records = ctx.alloc().buffer((int) batch.totalLength() + RECORD_HEADER_BYTES * batch.size());
+        try {
+            encoder.encodeBatch(batch, records);
+            for (Channel client : clients) {
+                if (client.isWritable()) {
+                    client.writeAndFlush(records.retainedDuplicate());
+                } else {
+                    missed.addAndGet(batch.size());
+                }
             }
+        } finally {
+            records.release();
         }
-        batch.release();
-        batch = null;
-        framesInBatch = 0;
     }
 }

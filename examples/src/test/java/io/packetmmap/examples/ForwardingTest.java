@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.embedded.EmbeddedChannel;
+import io.packetmmap.link.CompositeFrameBatch;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.MacAddress;
@@ -46,11 +47,13 @@ class ForwardingTest {
             List.of(quick, slow).forEach(broadcaster::add);
             slow.unsafe().outboundBuffer().setUserDefinedWritability(1, false);
 
-            ring.receive(frame(1));
+            ring.writeInbound(CompositeFrameBatch.newInstance().add(frame(1)).add(frame(2)));
 
-            assertThat(quick.outboundMessages()).as("the header and a record").hasSize(2);
+            assertThat(quick.outboundMessages())
+                    .as("the header and the records")
+                    .hasSize(2);
             assertThat(slow.outboundMessages()).hasSize(1);
-            assertThat(broadcaster.missedFrames()).isOne();
+            assertThat(broadcaster.missedFrames()).isEqualTo(2);
             List.of(quick, slow).forEach(EmbeddedChannel::finishAndReleaseAll);
         }
     }

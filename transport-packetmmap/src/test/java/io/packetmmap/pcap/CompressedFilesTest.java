@@ -56,7 +56,7 @@ class CompressedFilesTest {
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {"gzip", "zstd", "lz4"})
+    @ValueSource(strings = {"gzip", "zstd", "lz4 -B4"})
     void reportsACutAnywhereAfterTheFramesBeforeIt(String tool) throws Exception {
         List<Sample> samples = Sample.numbered(6);
         byte[] first = compress(tool, pcap(samples.subList(0, 3)));
@@ -97,7 +97,7 @@ class CompressedFilesTest {
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {"gzip", "zstd", "lz4"})
+    @ValueSource(strings = {"gzip", "zstd", "lz4 -B4"})
     void reportsAWrongChecksumAndTrailingJunk(String tool) throws Exception {
         List<Sample> samples = Sample.numbered(5);
         byte[] wrongSum = compress(tool, pcap(samples));
