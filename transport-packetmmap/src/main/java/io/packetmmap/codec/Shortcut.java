@@ -15,8 +15,8 @@ import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The walk for nearly all frames: whole TCP or UDP, in IP with no options, in Ethernet with at most one tag. It finds
- * just what {@link LinkWalk} would, but faster, because it is one method that keeps its findings in registers.
+ * The walk for nearly all frames: whole TCP, UDP or ICMP, in IP with no options, in Ethernet with at most one tag. It
+ * finds just what {@link LinkWalk} would, but faster, because it is one method that keeps its findings in registers.
  */
 final class Shortcut {
     private static final int TYPE_OFFSET = 12;
@@ -88,18 +88,24 @@ final class Shortcut {
 
         int end = network + networkLength;
         int length = end - transport;
-        if (networkLength > to - network || length < UDP_LENGTH) {
+        // No processor can predict TCP or UDP in mixed traffic, so a mask of all ones stands in for that branch.
+        int ifTcp = ((protocol ^ IpProtocol.TCP) - 1) >> 31;
+        int shortest = (TCP_LENGTH & ifTcp) | (UDP_LENGTH & ~ifTcp);
+        if (networkLength > to - network || length < shortest) {
             return false;
         }
         long portsAndLength = longAt(frame, memory, transport);
-        int headerLength = UDP_LENGTH;
-        if (protocol == IpProtocol.TCP && length >= TCP_LENGTH) {
-            headerLength = (int) (longAt(frame, memory, transport + TCP_OFFSET_AND_FLAGS) >>> 60) * 4;
-            if (headerLength < TCP_LENGTH || headerLength > length) {
+        int ports = (int) (portsAndLength >>> 32);
+        int tcpLength = (int) (longAt(frame, memory, transport + (TCP_OFFSET_AND_FLAGS & ifTcp)) >>> 60) * 4;
+        int headerLength = (tcpLength & ifTcp) | (UDP_LENGTH & ~ifTcp);
+        int unlikeUdp = (protocol ^ IpProtocol.UDP) | (((int) portsAndLength >>> 16) ^ length);
+        if ((unlikeUdp & ~ifTcp) != 0 || headerLength < shortest || headerLength > length) {
+            // Up to this type, ICMP's header is as long as UDP's.
+            int icmp = version == 4 ? IpProtocol.ICMP : IpProtocol.ICMPV6;
+            if (protocol != icmp || ports >>> 24 > IpLayout.ICMPV6_ECHO_REPLY) {
                 return false;
             }
-        } else if (protocol != IpProtocol.UDP || (int) portsAndLength >>> 16 != length) {
-            return false;
+            ports = 0;
         }
 
         walk.begin(0, end - origin, 0);
@@ -111,7 +117,7 @@ final class Shortcut {
         walk.sourceLow = sourceLow;
         walk.destinationHigh = destinationHigh;
         walk.destinationLow = destinationLow;
-        walk.ports = (int) (portsAndLength >>> 32);
+        walk.ports = ports;
         walk.network = network - origin;
         walk.networkHeaderEnd = transport - origin;
         walk.networkEnd = end - origin;

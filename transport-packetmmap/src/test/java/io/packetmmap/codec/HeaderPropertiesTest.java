@@ -161,6 +161,8 @@ class HeaderPropertiesTest {
                 .udp(random.nextInt(65536), random.nextInt(65536));
         if (random.nextBoolean()) {
             builder.tcp(1, 2, 3, 4, 5).tcpOptions(new byte[random.nextInt(9)]);
+        } else if (random.nextInt(3) == 0) {
+            builder.echoReply(1, 2);
         }
         byte[] bytes = Packets.write(builder, Packets.bytes(random, random.nextInt(9)));
         boolean mutated = random.nextInt(8) != 0;

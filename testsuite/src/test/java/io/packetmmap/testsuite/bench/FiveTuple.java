@@ -25,8 +25,7 @@ import java.util.Random;
 
 /**
  * The scenario that reads headers. Each side walks the same frames again and again, and adds up each one's addresses,
- * protocol, ports and payload length. The frames are short, so that no side waits long for memory. They are many,
- * because a processor learns the branches for a few thousand by heart, which it cannot do for real traffic.
+ * protocol, ports and payload length. The frames are short, so that no side waits long for memory.
  */
 final class FiveTuple {
     private static final byte[] TIME_STAMPS = ByteBufUtil.decodeHexDump("0101080a0000000100000002");
@@ -35,31 +34,50 @@ final class FiveTuple {
     private FiveTuple() {}
 
     static void run(Rig rig) throws Exception {
-        Random random = new Random(1);
-        List<byte[]> frames = new ArrayList<>();
-        while (frames.size() < rig.frames(65_536)) {
-            frames.add(frame(random));
-        }
-        Path file = Pcaps.write(Files.createTempFile("packetmmap", ".pcap"), frames, 0);
+        Path file = Files.createTempFile("packetmmap", ".pcap");
         try {
-            measure(rig, file.toString());
+            // Too many for the processor to learn their branches by heart, which it cannot do for real traffic either.
+            int many = write(file, rig.frames(65_536));
+            measure(
+                    rig,
+                    many,
+                    rig.addAll(
+                            c(file),
+                            ours("ours, batches of a file", "file", file),
+                            ours("ours, a plain direct buffer", "buffer", file),
+                            new Side(
+                                    "pcap4j", "-", Shell.java(Pcap4jHeadersWorker.class, List.of(), file.toString()))));
+            // Few enough to stay in the cache, although a ring spreads them out and each held frame has an object.
+            int few = write(file, rig.frames(2048));
+            measure(
+                    rig,
+                    few,
+                    rig.addAll(
+                            c(file),
+                            ours("ours, batches of a ring", "batches", file),
+                            ours("ours, single frames of a ring", "frames", file)));
         } finally {
             Files.delete(file);
         }
     }
 
-    private static void measure(Rig rig, String file) throws Exception {
-        List<Side> sides = rig.addAll(
-                new Side("C", "-", List.of("testsuite/target/bench-walk", file)),
-                ours("ours, batches of a ring", "batches", file),
-                ours("ours, single frames of a ring", "frames", file),
-                ours("ours, a plain direct buffer", "buffer", file),
-                new Side("pcap4j", "-", Shell.java(Pcap4jHeadersWorker.class, List.of(), file)));
-        for (Side side : sides) {
-            side.tell(new Job(side.kind, "sink", rig.veth.b(), rig.veth.a(), 3, 64 << 20, 0, false, 1).command());
+    private static int write(Path file, int count) throws IOException {
+        Random random = new Random(1);
+        List<byte[]> frames = new ArrayList<>();
+        while (frames.size() < count) {
+            frames.add(frame(random));
         }
-        Table time = new Table("five-tuple of mixed traffic: ns a frame");
-        Table garbage = new Table("five-tuple of mixed traffic: garbage, bytes a frame");
+        Pcaps.write(file, frames, 0);
+        return count;
+    }
+
+    private static void measure(Rig rig, int count, List<Side> sides) throws Exception {
+        int passes = rig.frames(1 << 20) / count;
+        for (Side side : sides) {
+            side.tell(new Job(side.kind, "sink", rig.veth.b(), rig.veth.a(), 3, 8 << 20, 0, false, 1).command());
+        }
+        Table time = new Table("five-tuple, " + count + " frames: ns a frame");
+        Table garbage = new Table("five-tuple, " + count + " frames: garbage, bytes");
         long expected = sides.get(0).run(1).sum();
         rig.rounds(6, 11, counts -> {
             for (Side side : sides) {
@@ -67,7 +85,7 @@ final class FiveTuple {
                 if (sum != expected) {
                     throw new IllegalStateException(side.name + " has the sum " + sum + ", not " + expected);
                 }
-                Outcome outcome = side.run(side.name.equals("pcap4j") ? 1 : 20);
+                Outcome outcome = side.run(side.name.equals("pcap4j") ? 1 : passes);
                 time.add(counts, side.name, outcome.nanosPerFrame());
                 garbage.add(counts, side.name, (double) outcome.garbage() / outcome.frames());
             }
@@ -77,8 +95,12 @@ final class FiveTuple {
         garbage.print();
     }
 
-    private static Side ours(String name, String kind, String file) throws IOException {
-        return new Side(name, kind, Shell.java(HeadersWorker.class, List.of(), file));
+    private static Side c(Path file) throws IOException {
+        return new Side("C", "-", List.of("testsuite/target/bench-walk", file.toString()));
+    }
+
+    private static Side ours(String name, String kind, Path file) throws IOException {
+        return new Side(name, kind, Shell.java(HeadersWorker.class, List.of(), file.toString()));
     }
 
     /** Of a hundred frames, about 25 are IPv6 and 20 have a tag; 62 are TCP, 30 UDP, 4 ICMP, 2 ARP and 2 something odd. */

@@ -19,6 +19,7 @@ import io.packetmmap.codec.PacketHeaders;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.PacketAddress;
+import io.packetmmap.pcap.CaptureReader;
 import io.packetmmap.testsuite.lab.Pcaps;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -27,7 +28,7 @@ import java.util.concurrent.Semaphore;
 import java.util.concurrent.TimeUnit;
 import java.util.function.LongSupplier;
 
-/** Our side of {@link FiveTuple}. The frames lie in a plain buffer, or are sent over a link and held in its ring. */
+/** Our side of {@link FiveTuple}. It holds its frames in a plain buffer, in a file's batches, or in a link's ring. */
 final class HeadersWorker extends ChannelInboundHandlerAdapter implements Side.Worker {
     private final EventLoopGroup group = new MultiThreadIoEventLoopGroup(1, PacketMmapIoHandler.newFactory());
     private final PacketHeaders headers = new PacketHeaders();
@@ -37,7 +38,8 @@ final class HeadersWorker extends ChannelInboundHandlerAdapter implements Side.W
     private final int count;
     private final LongSupplier pass;
 
-    private HeadersWorker(Job job, List<Pcaps.Entry> entries) throws Exception {
+    private HeadersWorker(Job job, Path file) throws Exception {
+        List<Pcaps.Entry> entries = Pcaps.read(file);
         count = entries.size();
         group.submit(() -> Job.pin(job.cpu())).sync();
         if (job.kind().equals("buffer")) {
@@ -47,6 +49,13 @@ final class HeadersWorker extends ChannelInboundHandlerAdapter implements Side.W
                 starts[i + 1] = all.writeBytes(entries.get(i).bytes()).writerIndex();
             }
             pass = () -> walk(all, starts);
+        } else if (job.kind().equals("file")) {
+            try (CaptureReader reader = CaptureReader.open(file)) {
+                for (FrameBatch batch; (batch = reader.readBatch()) != null; ) {
+                    batches.add(batch);
+                }
+            }
+            pass = this::walkBatches;
         } else {
             receive(job, entries);
             pass = job.inBatches() ? this::walkBatches : this::walkFrames;
@@ -54,7 +63,7 @@ final class HeadersWorker extends ChannelInboundHandlerAdapter implements Side.W
     }
 
     public static void main(String[] arguments) throws Exception {
-        Side.serve(job -> new HeadersWorker(job, Pcaps.read(Path.of(arguments[0]))));
+        Side.serve(job -> new HeadersWorker(job, Path.of(arguments[0])));
     }
 
     private void receive(Job job, List<Pcaps.Entry> entries) throws Exception {
