@@ -27,7 +27,7 @@ public final class PacketMmapStatistics {
     private PacketMmapStatistics(SocketCounters counters, long dropped, @Nullable RxRing rx, @Nullable TxRing tx) {
         received = counters.received.get();
         this.dropped = dropped;
-        truncated = counters.truncated.get();
+        truncated = rx == null ? 0 : rx.truncatedFrames();
         sent = counters.sent.get();
         failed = counters.failed.get();
         held = rx == null ? 0 : rx.heldFrames();

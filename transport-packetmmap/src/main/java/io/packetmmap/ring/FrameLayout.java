@@ -67,8 +67,8 @@ public record FrameLayout(
     /** The {@code PACKET_RESERVE} that makes room to put a VLAN tag back. */
     public static final int RESERVE = 4;
 
-    private static final VarHandle INT = MethodHandles.byteBufferViewVarHandle(int[].class, ByteOrder.nativeOrder());
-    private static final VarHandle CHAR = MethodHandles.byteBufferViewVarHandle(char[].class, ByteOrder.nativeOrder());
+    /** A ring's buffers are big-endian, as frames are. */
+    private static final boolean SWAP = ByteOrder.nativeOrder() == ByteOrder.LITTLE_ENDIAN;
 
     /** Returns whether the RX ring is handed over in blocks and not in slots. */
     public boolean hasBlocks() {
@@ -90,29 +90,34 @@ public record FrameLayout(
         return (getShort(memory, header + tpid) << 16) | getShort(memory, header + tci);
     }
 
+    // A buffer's own methods, since the compiler moves no other access past that of a VarHandle.
+
     static int getInt(ByteBuffer memory, int at) {
-        return (int) INT.get(memory, at);
+        return SWAP ? Integer.reverseBytes(memory.getInt(at)) : memory.getInt(at);
     }
 
     static int getShort(ByteBuffer memory, int at) {
-        return (char) CHAR.get(memory, at);
+        return SWAP ? Character.reverseBytes(memory.getChar(at)) : memory.getChar(at);
     }
 
     static void setInt(ByteBuffer memory, int at, int value) {
-        INT.set(memory, at, value);
+        memory.putInt(at, SWAP ? Integer.reverseBytes(value) : value);
     }
 
     static void setShort(ByteBuffer memory, int at, int value) {
-        CHAR.set(memory, at, (char) value);
+        memory.putChar(at, SWAP ? Character.reverseBytes((char) value) : (char) value);
     }
 
     /** Reads a status word; what the kernel wrote before it is then visible. */
     static int acquireStatus(ByteBuffer memory, int at) {
-        return (int) INT.getAcquire(memory, at);
+        int status = getInt(memory, at);
+        VarHandle.acquireFence();
+        return status;
     }
 
     /** Hands a slot to the kernel, after every access to it. */
     static void releaseStatus(ByteBuffer memory, int at, int status) {
-        INT.setRelease(memory, at, status);
+        VarHandle.releaseFence();
+        setInt(memory, at, status);
     }
 }

@@ -96,11 +96,16 @@ final class HeldSlots {
     void letGo(long sequence, int count) {
         scratch.moveTo(sequence);
         ByteBuffer chunk = ring.mapping.memory.chunk(scratch.chunk);
-        for (int left = count; left > 0; left--) {
-            if (--holds[scratch.slot] == 0) {
-                giveBack(chunk, scratch.offset);
+        int slotSize = ring.shape.frameSize();
+        for (int left = count; left > 0; ) {
+            int run = Math.min(left, scratch.leftInBlock());
+            for (int slot = scratch.slot, at = scratch.offset, end = slot + run; slot < end; slot++, at += slotSize) {
+                if (--holds[slot] == 0) {
+                    giveBack(chunk, at);
+                }
             }
-            scratch.advance();
+            scratch.advance(run);
+            left -= run;
         }
     }
 

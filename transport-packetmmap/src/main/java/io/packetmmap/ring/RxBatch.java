@@ -1,5 +1,7 @@
 package io.packetmmap.ring;
 
+import java.io.UncheckedIOException;
+
 import static io.packetmmap.ring.FrameLayout.acquireStatus;
 
 import io.netty.util.ResourceLeakDetector;
@@ -38,7 +40,19 @@ final class RxBatch extends PackedBatch {
     /** Whether each frame needs more than its place in the table. */
     private boolean alwaysPrepare;
 
-    int truncatedFrames;
+    private int added;
+
+    // Of a block.
+    private int firstHeader;
+    private int blockEnd;
+
+    // The cursor's.
+    /** Whether it follows the block's headers, and not the table. It does until it meets a frame that is not plain. */
+    private boolean walking;
+
+    private boolean walkedToTheEnd;
+    private int walkedHeader;
+    private int nextHeader;
 
     /** The status bits of all its slots. */
     int flagsSeen;
@@ -62,56 +76,108 @@ final class RxBatch extends PackedBatch {
         begin(chunk);
         filter = admits;
         alwaysPrepare = admits != null || format.cooked;
-        truncatedFrames = 0;
+        added = 0;
+        walking = false;
+        walkedToTheEnd = false;
         flagsSeen = 0;
     }
 
-    /** Adds the frames of a block, and returns how many of its bytes they use. */
-    int addBlock(int block, int blockSize) throws IOException {
-        ByteBuffer chunk = memory();
-        int end = block + blockSize;
-        int header = block + FrameLayout.getInt(chunk, block + FrameLayout.BLOCK_FIRST_FRAME);
-        int used = header;
-        for (int left = FrameLayout.getInt(chunk, block + FrameLayout.BLOCK_FRAME_COUNT); left > 0; left--) {
-            used = add(chunk, FrameLayout.V3, header, FrameLayout.getInt(chunk, header + FrameLayout.V3.status()), end);
-            header += FrameLayout.getInt(chunk, header + FrameLayout.V3_NEXT_OFFSET);
+    /**
+     * Takes the frames of a block. Where it can, it leaves their headers for the cursor to read: one pass over a block
+     * takes as long as its memory needs to arrive, and a second would come on top.
+     */
+    void addBlock(int block, int blockLength, boolean mayPutOff) throws IOException {
+        firstHeader = block + FrameLayout.getInt(memory(), block + FrameLayout.BLOCK_FIRST_FRAME);
+        blockEnd = block + blockLength;
+        int frames = FrameLayout.getInt(memory(), block + FrameLayout.BLOCK_FRAME_COUNT);
+        walking = mayPutOff && !alwaysPrepare && format.vnetSize == 0;
+        if (walking) {
+            promise(frames);
+        } else {
+            addFramesOfBlock(frames);
         }
-        return used - block;
     }
 
-    /** Adds the frames of up to that many slots that follow each other with no gap, and returns their number. */
-    int addSlots(int first, int slotSize, int most) throws IOException {
+    private void addFramesOfBlock(int frames) throws IOException {
         ByteBuffer chunk = memory();
-        int flags = 0;
-        int taken = 0;
-        for (int slot = first; taken < most; taken++, slot += slotSize) {
-            int status = acquireStatus(chunk, slot + format.layout.status());
-            if ((status & (Linux.TP_STATUS_USER | Linux.TP_STATUS_COPY)) != Linux.TP_STATUS_USER) {
-                break;
+        for (int left = frames, at = firstHeader; left > 0; left--) {
+            add(chunk, FrameLayout.V3, at, FrameLayout.getInt(chunk, at + FrameLayout.V3.status()), blockEnd);
+            at += FrameLayout.getInt(chunk, at + FrameLayout.V3_NEXT_OFFSET);
+        }
+    }
+
+    @Override
+    protected void appendAll() {
+        try {
+            addFramesOfBlock(size());
+        } catch (IOException e) {
+            throw new UncheckedIOException(e);
+        }
+    }
+
+    @Override
+    public boolean next() {
+        int frame = index() + 1;
+        if (walking && frame < size()) {
+            ByteBuffer chunk = memory();
+            int at = frame == 0 ? firstHeader : nextHeader;
+            int length = FrameLayout.getInt(chunk, at + FrameLayout.V3.snapLength());
+            int wireLength = FrameLayout.getInt(chunk, at + FrameLayout.V3.length());
+            if (isPlain(FrameLayout.getInt(chunk, at + FrameLayout.V3.status()), length, wireLength)) {
+                walkedHeader = at;
+                nextHeader = at + FrameLayout.getInt(chunk, at + FrameLayout.V3_NEXT_OFFSET);
+                stepTo(at + FrameLayout.getShort(chunk, at + FrameLayout.V3.mac()), length);
+                return true;
             }
+            walking = false;
+            completeTable();
+        }
+        walkedToTheEnd = walking;
+        return super.next();
+    }
+
+    /** Returns whether a frame is whole, and in the ring as it was on the wire. */
+    private boolean isPlain(int status, int length, int wireLength) {
+        return (status & Linux.TP_STATUS_VLAN_VALID) == 0 && length == wireLength && length <= format.snapLength;
+    }
+
+    /** Makes sure that its truncated frames have been counted, though the cursor may not have come by them. */
+    @Override
+    protected void beforeFree() {
+        if (walkedToTheEnd) {
+            forgetPromise();
+        }
+        completeTable();
+    }
+
+    private int currentHeader() {
+        requireFrame();
+        return walking ? walkedHeader : headers[index()];
+    }
+
+    /** Adds the frames of that many slots, which follow each other with no gap. */
+    void addSlots(int first, int slotSize, int count) throws IOException {
+        ByteBuffer chunk = memory();
+        FrameLayout layout = format.layout;
+        int flags = 0;
+        for (int left = count, slot = first; left > 0; left--, slot += slotSize) {
+            int status = FrameLayout.getInt(chunk, slot + layout.status());
             flags |= status;
-            add(chunk, format.layout, slot, status, slot + slotSize);
+            add(chunk, layout, slot, status, slot + slotSize);
         }
         flagsSeen |= flags;
-        return taken;
     }
 
-    /** Returns where the frame ends. */
-    private int add(ByteBuffer chunk, FrameLayout layout, int header, int status, int end) throws IOException {
+    private void add(ByteBuffer chunk, FrameLayout layout, int header, int status, int end) throws IOException {
         int length = FrameLayout.getInt(chunk, header + layout.snapLength());
         int wireLength = FrameLayout.getInt(chunk, header + layout.length());
         int start = header + FrameLayout.getShort(chunk, header + layout.mac());
         RxFormat.checkFits(length, end - start);
-        boolean unusual = (status & Linux.TP_STATUS_VLAN_VALID) != 0
-                || length != wireLength
-                || length > format.snapLength
-                || start == header;
-        if (unusual || alwaysPrepare) {
+        if (!isPlain(status, length, wireLength) || start == header || alwaysPrepare) {
             prepareAndAdd(header, start, length, status);
         } else {
             add(header, start, length);
         }
-        return start + length;
     }
 
     private void prepareAndAdd(int header, int mac, int captured, int status) {
@@ -129,15 +195,17 @@ final class RxBatch extends PackedBatch {
                 return;
             }
         }
-        truncatedFrames += length < format.wireLength(memory(), header, start) ? 1 : 0;
+        if (length < format.wireLength(memory(), header, start)) {
+            ring.countTruncated();
+        }
         add(header, start, length);
     }
 
     private void add(int header, int start, int length) {
-        if (size() == headers.length) {
-            headers = Arrays.copyOf(headers, 2 * size());
+        if (added == headers.length) {
+            headers = Arrays.copyOf(headers, 2 * added);
         }
-        headers[size()] = header;
+        headers[added++] = header;
         append(start, length);
     }
 
@@ -155,6 +223,7 @@ final class RxBatch extends PackedBatch {
         copy = target;
         ByteBuffer chunk = memory();
         begin(target.memory);
+        added = 0;
         // Each entry of the table is read just before it is written anew.
         for (int i = 0, at = 0; i < frames; i++) {
             int front = offsetOf(i) - headers[i];
@@ -172,7 +241,7 @@ final class RxBatch extends PackedBatch {
 
     @Override
     protected FrameBuf lend(int frame) {
-        return lend(headers[frame], offsetOf(frame), lengthOf(frame));
+        return lend(currentHeader(), offset(), length());
     }
 
     private FrameBuf lend(int header, int start, int length) {
@@ -188,14 +257,12 @@ final class RxBatch extends PackedBatch {
 
     @Override
     public long timestampNanos() {
-        requireFrame();
-        return format.timestampNanos(memory(), headers[index()]);
+        return format.timestampNanos(memory(), currentHeader());
     }
 
     @Override
     public int wireLength() {
-        requireFrame();
-        return format.wireLength(memory(), headers[index()], offsetOf(index()));
+        return format.wireLength(memory(), currentHeader(), offset());
     }
 
     @Override
@@ -212,7 +279,7 @@ final class RxBatch extends PackedBatch {
 
     @Override
     public @Nullable Offload offloadOf(int frame) {
-        return format.offload(memory(), headers[frame], offsetOf(frame));
+        return format.offloads ? format.offload(memory(), headers[frame], offsetOf(frame)) : null;
     }
 
     /** Needs the ring's lock. */

@@ -29,6 +29,7 @@ public final class RxRing extends Ring<RxFrame> {
     /** The headers of a larger batch would have left the processor's cache by the time that its handler reads it. */
     private static final int MAX_SLOTS_IN_BATCH = 256;
 
+    private static final int MAX_SLOTS_AHEAD = 64;
     private static final int MAX_IDLE_BATCHES = 64;
 
     /**
@@ -43,8 +44,8 @@ public final class RxRing extends Ring<RxFrame> {
         /** Takes over a frame, and returns whether more are wanted now. */
         boolean onFrame(FrameBuf frame);
 
-        /** Takes over a batch, of whose frames some may be cut short, and returns whether more are wanted now. */
-        boolean onBatch(FrameBatch batch, int truncatedFrames);
+        /** Takes over a batch, and returns whether more are wanted now. */
+        boolean onBatch(FrameBatch batch);
 
         /** Returns the test that a frame must pass to be delivered, if there is one. */
         @Nullable
@@ -70,9 +71,15 @@ public final class RxRing extends Ring<RxFrame> {
     private final int slotStatus;
     private final int slotSize;
     private final AtomicLong copied = new AtomicLong();
+    private final AtomicLong truncated = new AtomicLong();
 
     // The owner's.
     private final Cursor reader;
+    private final ReadAhead ahead = new ReadAhead();
+
+    /** How many more slots have been read ahead. */
+    private int slotsAhead;
+
     private ByteBuffer chunk;
     private long chunkAddress;
     private RxFrame frame;
@@ -130,6 +137,9 @@ public final class RxRing extends Ring<RxFrame> {
     public void read(Handler handler, int limit) throws IOException {
         boolean goOn = true;
         for (int left = limit; goOn && left > 0 && owner != null && (framesLeft > 0 || enterSlot()); left--) {
+            if (!blocks && --slotsAhead < 0) {
+                slotsAhead = ahead.countSlots(chunk, reader.offset + slotStatus, slotSize, Math.min(reader.leftInBlock(), MAX_SLOTS_AHEAD)) - 1;
+            }
             try {
                 goOn = !wrapFrame(handler) || handler.onFrame(frame);
             } finally {
@@ -209,6 +219,9 @@ public final class RxRing extends Ring<RxFrame> {
         if (filter != null && !filter.test(frame)) {
             frame.releaseOnlyReference();
             return false;
+        }
+        if (frame.isTruncated()) {
+            countTruncated();
         }
         frameIsOut = true;
         frameStart = header;
@@ -305,7 +318,7 @@ public final class RxRing extends Ring<RxFrame> {
     private boolean deliverOversizeFrame(Handler handler) throws IOException {
         try {
             return !wrapFrame(handler)
-                    || handler.onBatch(CompositeFrameBatch.newInstance().add(frame), frame.isTruncated() ? 1 : 0);
+                    || handler.onBatch(CompositeFrameBatch.newInstance().add(frame));
         } finally {
             settle();
         }
@@ -322,14 +335,17 @@ public final class RxRing extends Ring<RxFrame> {
         lease.cover(reader, reader.offset, 0);
         framesLeft = 0;
         if (blocks) {
-            lease.length = batch.addBlock(reader.offset, slotSize);
+            lease.length = getInt(chunk, reader.offset + FrameLayout.BLOCK_LENGTH);
+            RxFormat.checkFits(lease.length, slotSize);
+            batch.addBlock(reader.offset, lease.length, !heldSlots.copying);
             advance(1);
         } else {
             long most = Math.min(Math.min(limit, MAX_SLOTS_IN_BATCH), Math.max(1, slots / 16));
             long end = Math.min(reader.sequence + most, heldSlots.stopAt);
             for (boolean goOn = true; goOn; ) {
                 int wanted = (int) Math.min(end - reader.sequence, reader.leftInBlock());
-                int taken = batch.addSlots(reader.offset, slotSize, wanted);
+                int taken = ahead.countSlots(chunk, reader.offset + slotStatus, slotSize, wanted);
+                batch.addSlots(reader.offset, slotSize, taken);
                 lease.length = reader.offset + taken * slotSize - lease.offset;
                 advance(taken);
                 goOn = taken == wanted && reader.sequence < end && reader.offset > lease.offset;
@@ -362,7 +378,7 @@ public final class RxRing extends Ring<RxFrame> {
         }
         countCopies(copy ? frames : 0);
         try {
-            return handler.onBatch(batch, batch.truncatedFrames);
+            return handler.onBatch(batch);
         } finally {
             settle(batch, frames);
         }
@@ -512,6 +528,15 @@ public final class RxRing extends Ring<RxFrame> {
 
     public long copiedFrames() {
         return copied.get();
+    }
+
+    /** A batch's are counted by the time of its release. */
+    public long truncatedFrames() {
+        return truncated.get();
+    }
+
+    void countTruncated() {
+        truncated.incrementAndGet();
     }
 
     void countCopies(int frames) {

@@ -76,6 +76,7 @@ final class SimulatedKernel {
     void retireBlock() {
         if (framesInBlock > 0) {
             FrameLayout.setInt(chunk(), head.offset + FrameLayout.BLOCK_FRAME_COUNT, framesInBlock);
+            FrameLayout.setInt(chunk(), head.offset + FrameLayout.BLOCK_LENGTH, nextInBlock);
             FrameLayout.setInt(chunk(), head.offset + FrameLayout.BLOCK_FIRST_FRAME, FrameLayout.BLOCK_HEADER_SIZE);
             FrameLayout.setInt(chunk(), head.offset + FrameLayout.BLOCK_STATUS, Linux.TP_STATUS_USER);
             framesInBlock = 0;

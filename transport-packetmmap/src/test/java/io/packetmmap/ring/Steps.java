@@ -94,7 +94,7 @@ final class Steps {
         }
 
         @Override
-        public boolean onBatch(FrameBatch batch, int truncatedFrames) {
+        public boolean onBatch(FrameBatch batch) {
             frames += batch.size();
             takesBatch.accept(batch);
             return true;

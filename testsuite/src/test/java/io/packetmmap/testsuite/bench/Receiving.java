@@ -31,6 +31,7 @@ final class Receiving {
         boolean root = Files.readString(Path.of("/proc/self/uid_map")).contains("4294967295");
         List<Side> sides =
                 all.stream().filter(side -> root || !side.kind.equals("mmsg")).toList();
+        warmUpTurns(rig, all.subList(0, 2));
         for (int version : List.of(3, 2)) {
             for (int size : rig.sizes()) {
                 int count = rig.frames(version == 3 && size == 64 ? 400_000 : 100_000);
@@ -39,7 +40,7 @@ final class Receiving {
                     side.tell(rig.sink(side, version, Rig.ringFor(version, count, size), size)
                             .command());
                 }
-                rig.rounds(version == 3 && size == 64 ? 6 : 3, 7, counts -> {
+                rig.rounds(version == 3 && size == 64 ? 6 : 4, 7, counts -> {
                     rig.fill(rig.veth, count, size);
                     for (Side side : sides) {
                         double nanos =
@@ -49,6 +50,20 @@ final class Receiving {
                 });
                 Rig.closeJobs(sides);
                 table.printAgainstFastestPeer();
+            }
+        }
+    }
+
+    /** A full ring is emptied in few turns, which would leave the code around them uncompiled. Live traffic has many. */
+    private static void warmUpTurns(Rig rig, List<Side> ours) throws InterruptedException {
+        int count = rig.frames(2_000_000);
+        for (Side side : ours) {
+            for (int version : List.of(2, 3)) {
+                side.tell(rig.sink(side, version, LIVE_RING, 64).command());
+                side.start(count);
+                rig.generate(count, 64);
+                rig.finish(side, 64);
+                side.tell("close");
             }
         }
     }

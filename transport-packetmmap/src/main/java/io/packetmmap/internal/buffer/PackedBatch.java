@@ -24,7 +24,11 @@ public abstract class PackedBatch extends FrameBatch {
     private long[] table = new long[64];
 
     private int size;
+    private int inTable;
     private long totalLength;
+
+    /** Whether the table still lacks frames that the batch has. */
+    private volatile boolean incomplete;
 
     // The cursor's.
     private int cursor = -1;
@@ -36,20 +40,65 @@ public abstract class PackedBatch extends FrameBatch {
     protected final void begin(ByteBuffer frames) {
         memory = frames;
         size = 0;
+        inTable = 0;
         totalLength = 0;
         revive();
     }
 
     protected final void append(int frameOffset, int frameLength) {
-        if (size == table.length) {
-            table = Arrays.copyOf(table, 2 * size);
+        if (inTable == table.length) {
+            table = Arrays.copyOf(table, 2 * inTable);
         }
-        table[size++] = ((long) frameOffset << Integer.SIZE) | frameLength;
+        table[inTable++] = ((long) frameOffset << Integer.SIZE) | frameLength;
+        size = Math.max(size, inTable);
         totalLength += frameLength;
+    }
+
+    /** Says that the batch has that many frames, which {@link #appendAll} will append if anyone needs the table. */
+    protected final void promise(int frames) {
+        size = frames;
+        incomplete = true;
+    }
+
+    /** Appends the frames that were promised. It runs at most once, on any thread. */
+    protected void appendAll() {}
+
+    protected final void completeTable() {
+        if (incomplete) {
+            synchronized (this) {
+                if (incomplete) {
+                    appendAll();
+                    incomplete = false;
+                }
+            }
+        }
+    }
+
+    /** Says that the promised frames will never be needed. */
+    protected final void forgetPromise() {
+        incomplete = false;
+    }
+
+    /** Moves the cursor on with no look at the table. */
+    protected final void stepTo(int frameOffset, int frameLength) {
+        if (lent != null) {
+            takeBack(lent);
+        }
+        cursor++;
+        offset = frameOffset;
+        length = frameLength;
+    }
+
+    /** Returns where the current frame is. */
+    protected final int offset() {
+        return offset;
     }
 
     /** Returns a frame of the batch, with one reference that the batch releases when its cursor moves. */
     protected abstract FrameBuf lend(int frame);
+
+    /** The last chance to look at the frames, after the last release. */
+    protected void beforeFree() {}
 
     /** Lets go of the memory, after the last release, on any thread. */
     protected abstract void free();
@@ -60,10 +109,12 @@ public abstract class PackedBatch extends FrameBatch {
     }
 
     public final int offsetOf(int frame) {
+        completeTable();
         return (int) (table[frame] >>> Integer.SIZE);
     }
 
     public final int lengthOf(int frame) {
+        completeTable();
         return (int) table[frame];
     }
 
@@ -78,11 +129,12 @@ public abstract class PackedBatch extends FrameBatch {
 
     @Override
     public final long totalLength() {
+        completeTable();
         return totalLength;
     }
 
     @Override
-    public final boolean next() {
+    public boolean next() {
         if (lent != null) {
             takeBack(lent);
         }
@@ -196,6 +248,7 @@ public abstract class PackedBatch extends FrameBatch {
     @Override
     protected final void deallocate() {
         rewind();
+        beforeFree();
         size = 0;
         free();
     }

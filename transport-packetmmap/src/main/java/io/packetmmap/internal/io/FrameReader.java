@@ -85,27 +85,24 @@ public final class FrameReader implements RxRing.Handler {
 
     @Override
     public boolean onFrame(FrameBuf frame) {
-        count(1, frame.isTruncated() ? 1 : 0);
+        count(1);
         events.frameRead(frame);
         return requested || events.readsOn();
     }
 
     @Override
-    public boolean onBatch(FrameBatch batch, int truncatedFrames) {
-        count(batch.size(), truncatedFrames);
+    public boolean onBatch(FrameBatch batch) {
+        count(batch.size());
         events.batchRead(batch);
         return requested || events.readsOn();
     }
 
-    private void count(int received, int truncated) {
+    private void count(int received) {
         if (requested) {
             requested = false;
         }
         frames += received;
         socket.counters.received.add(received);
-        if (truncated > 0) {
-            socket.counters.truncated.add(truncated);
-        }
     }
 
     @Override

@@ -5,7 +5,6 @@ import java.util.concurrent.atomic.AtomicLong;
 /** What a socket's frames have come to. The event loop alone counts; any thread reads. */
 public final class SocketCounters {
     public final Counter received = new Counter();
-    public final Counter truncated = new Counter();
     public final Counter sent = new Counter();
     public final Counter failed = new Counter();
 
