@@ -1,10 +1,10 @@
 package io.packetmmap.ring;
 
-import java.nio.ByteBuffer;
+import static io.packetmmap.ring.FrameLayout.getInt;
+
 import io.packetmmap.sys.Linux;
 import java.lang.invoke.VarHandle;
-
-import static io.packetmmap.ring.FrameLayout.getInt;
+import java.nio.ByteBuffer;
 
 /**
  * Brings the next frames into the processor's cache. The kernel wrote them on another core, so each costs a miss. Java
@@ -31,5 +31,4 @@ final class ReadAhead {
         VarHandle.acquireFence();
         return ready;
     }
-
 }

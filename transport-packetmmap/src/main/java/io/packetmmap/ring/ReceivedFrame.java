@@ -122,14 +122,7 @@ abstract class ReceivedFrame extends RingBuf {
 
     @Override
     public final PacketType packetType() {
-        return switch (addressByte(FrameLayout.SLL_PKTTYPE)) {
-            case Linux.PACKET_HOST -> PacketType.HOST;
-            case Linux.PACKET_BROADCAST -> PacketType.BROADCAST;
-            case Linux.PACKET_MULTICAST -> PacketType.MULTICAST;
-            case Linux.PACKET_OTHERHOST -> PacketType.OTHER_HOST;
-            case Linux.PACKET_OUTGOING -> PacketType.OUTGOING;
-            default -> PacketType.UNKNOWN;
-        };
+        return RxFormat.packetType(addressByte(FrameLayout.SLL_PKTTYPE));
     }
 
     @Override

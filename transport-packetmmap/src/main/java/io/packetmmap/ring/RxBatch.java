@@ -1,9 +1,5 @@
 package io.packetmmap.ring;
 
-import java.io.UncheckedIOException;
-
-import static io.packetmmap.ring.FrameLayout.acquireStatus;
-
 import io.netty.util.ResourceLeakDetector;
 import io.netty.util.ResourceLeakDetectorFactory;
 import io.netty.util.ResourceLeakTracker;
@@ -13,8 +9,10 @@ import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.Offload;
+import io.packetmmap.link.PacketType;
 import io.packetmmap.sys.Linux;
 import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.function.Predicate;
@@ -263,6 +261,21 @@ final class RxBatch extends PackedBatch {
     @Override
     public int wireLength() {
         return format.wireLength(memory(), currentHeader(), offset());
+    }
+
+    @Override
+    public boolean isTruncated() {
+        return wireLength() > length();
+    }
+
+    @Override
+    public int interfaceIndex() {
+        return FrameLayout.getInt(memory(), currentHeader() + format.layout.size() + FrameLayout.SLL_IFINDEX);
+    }
+
+    @Override
+    public PacketType packetType() {
+        return RxFormat.packetType(memory().get(currentHeader() + format.layout.size() + FrameLayout.SLL_PKTTYPE));
     }
 
     @Override

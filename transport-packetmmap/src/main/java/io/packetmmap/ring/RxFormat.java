@@ -6,6 +6,7 @@ import static io.packetmmap.ring.FrameLayout.getShort;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.Offload;
+import io.packetmmap.link.PacketType;
 import io.packetmmap.sys.Linux;
 import java.io.IOException;
 import java.nio.ByteBuffer;
@@ -57,6 +58,17 @@ final class RxFormat {
         memory.put(start - vnetSize - TAG, memory, start - vnetSize, vnetSize + MAC_PAIR);
         memory.putInt(start - TAG + MAC_PAIR, layout.tag(memory, header));
         return start - TAG;
+    }
+
+    static PacketType packetType(int kernelValue) {
+        return switch (kernelValue) {
+            case Linux.PACKET_HOST -> PacketType.HOST;
+            case Linux.PACKET_BROADCAST -> PacketType.BROADCAST;
+            case Linux.PACKET_MULTICAST -> PacketType.MULTICAST;
+            case Linux.PACKET_OTHERHOST -> PacketType.OTHER_HOST;
+            case Linux.PACKET_OUTGOING -> PacketType.OUTGOING;
+            default -> PacketType.UNKNOWN;
+        };
     }
 
     long timestampNanos(ByteBuffer memory, int header) {

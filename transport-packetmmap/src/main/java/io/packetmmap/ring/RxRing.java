@@ -138,7 +138,12 @@ public final class RxRing extends Ring<RxFrame> {
         boolean goOn = true;
         for (int left = limit; goOn && left > 0 && owner != null && (framesLeft > 0 || enterSlot()); left--) {
             if (!blocks && --slotsAhead < 0) {
-                slotsAhead = ahead.countSlots(chunk, reader.offset + slotStatus, slotSize, Math.min(reader.leftInBlock(), MAX_SLOTS_AHEAD)) - 1;
+                slotsAhead = ahead.countSlots(
+                                chunk,
+                                reader.offset + slotStatus,
+                                slotSize,
+                                Math.min(reader.leftInBlock(), MAX_SLOTS_AHEAD))
+                        - 1;
             }
             try {
                 goOn = !wrapFrame(handler) || handler.onFrame(frame);

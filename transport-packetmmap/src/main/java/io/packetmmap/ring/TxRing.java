@@ -58,6 +58,8 @@ public final class TxRing extends Ring<TxBuf> {
     private final Cursor tail;
     private final Cursor probe;
     private final Cursor nextToLend;
+    private int stagedFrames;
+    private long stagedBytes;
     private long reapedBytes;
 
     /** The slots that were lent, less those that the owner has released. */
@@ -241,6 +243,8 @@ public final class TxRing extends Ring<TxBuf> {
             writeVnetHeader(chunk, start - vnetSize, frame.length, frame.offload, frame.headerLength);
         }
         request(start - vnetSize - tail.offset, frame.length + vnetSize);
+        stagedFrames++;
+        stagedBytes += frame.length;
         return true;
     }
 
@@ -294,17 +298,21 @@ public final class TxRing extends Ring<TxBuf> {
     private void request(int dataOffset, int length) {
         ByteBuffer chunk = chunks[tail.chunk];
         setInt(chunk, tail.offset + layout.length(), length);
-        // A raw socket reads the offset from one field, a cooked one from the other.
-        setShort(chunk, tail.offset + layout.mac(), dataOffset);
-        setShort(chunk, tail.offset + layout.net(), dataOffset);
+        // A raw socket reads the offset from tp_mac, and a cooked one from tp_net, which follows it.
+        setInt(chunk, tail.offset + layout.mac(), (dataOffset << Short.SIZE) | dataOffset);
         releaseStatus(chunk, tail.offset + layout.status(), Linux.TP_STATUS_SEND_REQUEST);
         tail.advance();
     }
 
-    /** Returns how many staged frames the kernel has passed since the last call. */
-    public int reap() {
+    /** Returns how many staged frames the kernel has passed, in a {@code send()} that had this result. */
+    public int reap(long sendResult) {
         int frames = 0;
         reapedBytes = 0;
+        if (sendResult == stagedBytes && stagedFrames > 0) {
+            frames = stagedFrames;
+            reapedBytes = stagedBytes;
+            head.moveTo(tail);
+        }
         while (head.sequence < tail.sequence && status(head) != Linux.TP_STATUS_SEND_REQUEST) {
             int length = FrameLayout.getInt(chunks[head.chunk], head.offset + layout.length());
             if (length > 0) {
@@ -313,6 +321,8 @@ public final class TxRing extends Ring<TxBuf> {
             }
             head.advance();
         }
+        stagedFrames -= frames;
+        stagedBytes -= reapedBytes;
         return frames;
     }
 
@@ -333,6 +343,8 @@ public final class TxRing extends Ring<TxBuf> {
             releaseStatus(chunks[probe.chunk], probe.offset + layout.status(), Linux.TP_STATUS_AVAILABLE);
         }
         tail.moveTo(head);
+        stagedFrames = 0;
+        stagedBytes = 0;
     }
 
     @Override

@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
 import io.netty.buffer.Unpooled;
+import io.packetmmap.sys.Linux;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayDeque;
@@ -121,11 +122,9 @@ class TxRingTest {
             }
         }
         List<SimulatedKernel.Sending> taken = kernel.send(mostTaken, vnetSize);
-        assertThat(ring.reap()).isEqualTo(taken.size());
-        assertThat(ring.reapedBytes())
-                .isEqualTo(taken.stream()
-                        .mapToLong(SimulatedKernel.Sending::length)
-                        .sum());
+        long bytes = taken.stream().mapToLong(SimulatedKernel.Sending::length).sum();
+        assertThat(ring.reap(random.nextBoolean() ? bytes : -Linux.ENOBUFS)).isEqualTo(taken.size());
+        assertThat(ring.reapedBytes()).isEqualTo(bytes);
         for (SimulatedKernel.Sending slot : taken) {
             Write done = queued.remove(0);
             staged--;

@@ -170,7 +170,7 @@ final class FrameWriter implements FlushedFrames.Visitor {
             return waitOrFail(Need.WRITABLE_SOCKET, "the device has not given back any TX slot");
         }
         int result = socket.sender.send(socket.plan.link().index(), stagedProtocol, stagedMac);
-        int taken = ring.reap();
+        int taken = ring.reap(result);
         staged -= taken;
         if (taken > 0) {
             hasSent = true;

@@ -18,7 +18,7 @@ import org.jspecify.annotations.Nullable;
 /** Follows the state of the bound interface. For the event loop's thread. */
 final class LinkWatcher {
     /** A send relies on nothing older. News by rtnetlink may wait behind the very task that is sending. */
-    private static final long FRESH_NANOS = 100_000;
+    private static final long FRESH_NANOS = 500_000;
 
     /** An adopted socket may be in another network namespace, from which no news comes. */
     private static final long ADOPTED_POLL_MILLIS = 200;
