@@ -35,6 +35,7 @@ class ArchitectureTest {
         "internal.socket, internal.socket ring sys filter link,",
         "internal.io, internal.io internal.socket internal.loop internal.buffer ring sys link,",
         "internal.server, internal.server internal.loop internal.buffer link,",
+        "internal.udp, internal.udp internal.socket internal.loop codec sys filter link,",
         "channel, channel internal link sys ring filter, io.micrometer",
         "codec, codec link internal.buffer,",
         "pcap, pcap link internal.buffer, com.github.luben net.jpountz",

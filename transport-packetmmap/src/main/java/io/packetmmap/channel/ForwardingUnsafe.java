@@ -62,7 +62,7 @@ abstract class ForwardingUnsafe implements Channel.Unsafe {
     }
 
     @Override
-    public final ChannelOutboundBuffer outboundBuffer() {
+    public ChannelOutboundBuffer outboundBuffer() {
         return target.outboundBuffer();
     }
 }

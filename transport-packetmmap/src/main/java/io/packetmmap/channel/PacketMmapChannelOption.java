@@ -134,6 +134,12 @@ public final class PacketMmapChannelOption {
     /** Server channel: how long a peer may be silent before its child is closed. 0 turns this off. Default: 60,000. */
     public static final ChannelOption<Integer> CHILD_IDLE_MILLIS = option("CHILD_IDLE_MILLIS");
 
+    /**
+     * {@link PacketMmapUdpChannel}: the interface whose datagrams are read from a ring. There is no default, because
+     * those datagrams do not pass the firewall.
+     */
+    public static final ChannelOption<String> RING_INTERFACE = option("RING_INTERFACE");
+
     private PacketMmapChannelOption() {}
 
     private static <T> ChannelOption<T> option(String name) {

@@ -2,6 +2,7 @@ package io.packetmmap.channel;
 
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.internal.socket.SocketCounters;
+import io.packetmmap.internal.udp.UdpCounters;
 import io.packetmmap.ring.RxRing;
 import io.packetmmap.ring.TxRing;
 import org.jspecify.annotations.Nullable;
@@ -17,6 +18,9 @@ public final class PacketMmapStatistics {
     private final long failed;
     private final long held;
     private final long copied;
+    private final long rejected;
+    private final long unseen;
+    private final long discardedFragments;
     private final double rxOccupancy;
     private final double txOccupancy;
 
@@ -34,6 +38,24 @@ public final class PacketMmapStatistics {
         copied = rx == null ? 0 : rx.copiedFrames();
         rxOccupancy = rx == null ? 0 : rx.occupancy();
         txOccupancy = tx == null ? 0 : tx.occupancy();
+        rejected = 0;
+        unseen = 0;
+        discardedFragments = 0;
+    }
+
+    PacketMmapStatistics(PacketMmapStatistics ring, UdpCounters datagrams) {
+        received = datagrams.received.get();
+        dropped = ring.dropped + datagrams.dropped.get();
+        truncated = ring.truncated;
+        sent = 0;
+        failed = 0;
+        held = ring.held;
+        copied = ring.copied;
+        rxOccupancy = ring.rxOccupancy;
+        txOccupancy = 0;
+        rejected = datagrams.rejected.get();
+        unseen = datagrams.unseen.get();
+        discardedFragments = datagrams.discardedFragments.get();
     }
 
     /** Returns the frames read from the RX ring and passed on. */
@@ -71,6 +93,24 @@ public final class PacketMmapStatistics {
         return copied;
     }
 
+    /** UDP: returns the datagrams for the port that the kernel's socket would not have got either, such as bad ones. */
+    public long rejected() {
+        return rejected;
+    }
+
+    /**
+     * UDP: returns the datagrams that the ordinary socket dropped and the ring never saw. They count as {@link #dropped()}
+     * too, unless a {@link PacketMmapChannelOption#FILTER} may have kept them out.
+     */
+    public long unseen() {
+        return unseen;
+    }
+
+    /** UDP: returns the fragments that never became a datagram, whichever port they were for. */
+    public long discardedFragments() {
+        return discardedFragments;
+    }
+
     /** Returns the share of the RX ring that waits to be read now, from 0 to 1. */
     public double rxOccupancy() {
         return rxOccupancy;
@@ -84,6 +124,11 @@ public final class PacketMmapStatistics {
     @Override
     public String toString() {
         return "received " + received + ", dropped " + dropped + ", truncated " + truncated + ", sent " + sent
-                + ", failed " + failed + ", held " + held + ", copied " + copied;
+                + ", failed " + failed + ", held " + held + ", copied " + copied + unlessZero("rejected", rejected)
+                + unlessZero("unseen", unseen) + unlessZero("discarded fragments", discardedFragments);
+    }
+
+    private static String unlessZero(String name, long count) {
+        return count == 0 ? "" : ", " + name + " " + count;
     }
 }

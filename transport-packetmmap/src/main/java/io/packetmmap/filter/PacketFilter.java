@@ -32,7 +32,9 @@ public final class PacketFilter {
     private static final int MAX_DESCRIPTION = 1000;
 
     static {
-        Filter.Access.provide(packetFilter -> ((PacketFilter) packetFilter).filter);
+        Filter.Access.provide(
+                packetFilter -> ((PacketFilter) packetFilter).filter,
+                own -> new PacketFilter(own, "the channel's filter"));
     }
 
     private final Filter filter;

@@ -18,10 +18,18 @@ public interface Filter {
     final class Access {
         private static volatile @Nullable Function<Object, Filter> opener;
 
+        private static volatile @Nullable Function<Filter, Object> wrapper;
+
         private Access() {}
 
-        public static void provide(Function<Object, Filter> function) {
-            opener = function;
+        public static void provide(Function<Object, Filter> open, Function<Filter, Object> wrap) {
+            opener = open;
+            wrapper = wrap;
+        }
+
+        /** Returns a {@code PacketFilter}. That class must have been used already. */
+        public static Object wrap(Filter filter) {
+            return Objects.requireNonNull(wrapper).apply(filter);
         }
 
         public static Filter open(Object packetFilter) {

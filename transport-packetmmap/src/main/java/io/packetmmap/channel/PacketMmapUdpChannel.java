@@ -1,0 +1,344 @@
+package io.packetmmap.channel;
+
+import static io.packetmmap.sys.UdpSocket.MCAST_BLOCK_SOURCE;
+import static io.packetmmap.sys.UdpSocket.MCAST_JOIN_GROUP;
+import static io.packetmmap.sys.UdpSocket.MCAST_JOIN_SOURCE_GROUP;
+import static io.packetmmap.sys.UdpSocket.MCAST_LEAVE_GROUP;
+import static io.packetmmap.sys.UdpSocket.MCAST_LEAVE_SOURCE_GROUP;
+
+import io.netty.channel.AbstractChannel;
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelMetadata;
+import io.netty.channel.ChannelOutboundBuffer;
+import io.netty.channel.ChannelPromise;
+import io.netty.channel.EventLoop;
+import io.netty.channel.socket.DatagramChannel;
+import io.netty.channel.socket.DatagramChannelConfig;
+import io.netty.channel.socket.SocketProtocolFamily;
+import io.packetmmap.internal.loop.LoopTasks;
+import io.packetmmap.internal.loop.Readiness;
+import io.packetmmap.sys.LinkInfo;
+import java.io.IOException;
+import java.net.InetAddress;
+import java.net.InetSocketAddress;
+import java.net.NetworkInterface;
+import java.net.SocketAddress;
+import java.net.SocketException;
+import java.nio.channels.ClosedChannelException;
+import java.util.Objects;
+import java.util.concurrent.Executor;
+import org.jspecify.annotations.Nullable;
+
+/**
+ * A UDP channel that reads one interface's datagrams from a ring, <b>before the firewall sees them</b>. No rule of
+ * nftables or iptables protects its port on {@link PacketMmapChannelOption#RING_INTERFACE}; on every other interface
+ * they all do. Limit the sources with {@link PacketMmapChannelOption#FILTER}, which acts on that interface alone:
+ *
+ * <pre>{@code
+ * bootstrap.channel(PacketMmapUdpChannel.class)
+ *         .option(PacketMmapChannelOption.RING_INTERFACE, "eth0")
+ *         .option(PacketMmapChannelOption.FILTER, PacketFilter.expression("src net 192.0.2.0/24"))
+ *         .bind(514);
+ * }</pre>
+ *
+ * <p>Reverse-path checks, NAT and IPsec do not act on the ring either: a datagram that one of the last two makes is
+ * lost, with a warning in the log. Each datagram in the ring adds one to the host's counter {@code Udp: InErrors}.
+ *
+ * <p>In all else it is Netty's {@link DatagramChannel}. An ordinary socket holds the port, sends, joins groups, and
+ * receives from the other interfaces. Channels with {@code SO_REUSEPORT} share a port by flow. A payload from the ring is
+ * not copied, and may be kept for any time. The channel runs on a {@link PacketMmapIoHandler}, or on Netty's epoll or
+ * io_uring handler, and its pipeline gets {@link DropEvent}s and the ring's {@link LinkStateEvent}s.
+ */
+public final class PacketMmapUdpChannel extends AbstractChannel implements DatagramChannel {
+    private static final ChannelMetadata METADATA = new ChannelMetadata(true, 16);
+
+    private final UdpParts parts;
+
+    /** Creates a channel for IPv6 and IPv4, or for IPv4 alone if the host or {@code java.net.preferIPv4Stack} says so. */
+    public PacketMmapUdpChannel() {
+        this(null);
+    }
+
+    /** Creates a channel whose ordinary socket is of the given family. One for IPv6 takes IPv4 too. */
+    public PacketMmapUdpChannel(@Nullable SocketProtocolFamily family) {
+        super(null);
+        PacketMmap.ensureAvailability();
+        parts = new UdpParts(this, family);
+    }
+
+    /**
+     * Returns the counters as they are now. They are of receiving alone, and {@code received()} is of the ring alone.
+     * This makes one system call, on any thread.
+     */
+    public PacketMmapStatistics statistics() {
+        return parts.statistics();
+    }
+
+    @Override
+    public DatagramChannelConfig config() {
+        return parts.config;
+    }
+
+    @Override
+    public ChannelMetadata metadata() {
+        return METADATA;
+    }
+
+    @Override
+    public boolean isOpen() {
+        return parts.isOpen();
+    }
+
+    @Override
+    public boolean isActive() {
+        return parts.isActive();
+    }
+
+    @Override
+    public boolean isConnected() {
+        return isOpen() && remoteAddress() != null;
+    }
+
+    @Override
+    public @Nullable InetSocketAddress localAddress() {
+        return parts.socket.local();
+    }
+
+    @Override
+    public @Nullable InetSocketAddress remoteAddress() {
+        return parts.socket.peer();
+    }
+
+    @Override
+    public ChannelFuture joinGroup(InetAddress group) {
+        return joinGroup(group, newPromise());
+    }
+
+    @Override
+    public ChannelFuture joinGroup(InetAddress group, ChannelPromise promise) {
+        return changeGroup(MCAST_JOIN_GROUP, group, null, null, promise);
+    }
+
+    @Override
+    public ChannelFuture joinGroup(InetSocketAddress group, NetworkInterface link) {
+        return joinGroup(group, link, newPromise());
+    }
+
+    @Override
+    public ChannelFuture joinGroup(InetSocketAddress group, NetworkInterface link, ChannelPromise promise) {
+        return joinGroup(group.getAddress(), link, null, promise);
+    }
+
+    @Override
+    public ChannelFuture joinGroup(InetAddress group, NetworkInterface link, @Nullable InetAddress source) {
+        return joinGroup(group, link, source, newPromise());
+    }
+
+    @Override
+    public ChannelFuture joinGroup(
+            InetAddress group, NetworkInterface link, @Nullable InetAddress source, ChannelPromise promise) {
+        return changeGroup(source == null ? MCAST_JOIN_GROUP : MCAST_JOIN_SOURCE_GROUP, group, link, source, promise);
+    }
+
+    @Override
+    public ChannelFuture leaveGroup(InetAddress group) {
+        return leaveGroup(group, newPromise());
+    }
+
+    @Override
+    public ChannelFuture leaveGroup(InetAddress group, ChannelPromise promise) {
+        return changeGroup(MCAST_LEAVE_GROUP, group, null, null, promise);
+    }
+
+    @Override
+    public ChannelFuture leaveGroup(InetSocketAddress group, NetworkInterface link) {
+        return leaveGroup(group, link, newPromise());
+    }
+
+    @Override
+    public ChannelFuture leaveGroup(InetSocketAddress group, NetworkInterface link, ChannelPromise promise) {
+        return leaveGroup(group.getAddress(), link, null, promise);
+    }
+
+    @Override
+    public ChannelFuture leaveGroup(InetAddress group, NetworkInterface link, @Nullable InetAddress source) {
+        return leaveGroup(group, link, source, newPromise());
+    }
+
+    @Override
+    public ChannelFuture leaveGroup(
+            InetAddress group, NetworkInterface link, @Nullable InetAddress source, ChannelPromise promise) {
+        return changeGroup(source == null ? MCAST_LEAVE_GROUP : MCAST_LEAVE_SOURCE_GROUP, group, link, source, promise);
+    }
+
+    @Override
+    public ChannelFuture block(InetAddress group, NetworkInterface link, InetAddress source) {
+        return block(group, link, source, newPromise());
+    }
+
+    @Override
+    public ChannelFuture block(InetAddress group, NetworkInterface link, InetAddress source, ChannelPromise promise) {
+        return changeGroup(MCAST_BLOCK_SOURCE, group, link, Objects.requireNonNull(source, "source"), promise);
+    }
+
+    @Override
+    public ChannelFuture block(InetAddress group, InetAddress source) {
+        return block(group, source, newPromise());
+    }
+
+    @Override
+    public ChannelFuture block(InetAddress group, InetAddress source, ChannelPromise promise) {
+        return changeGroup(MCAST_BLOCK_SOURCE, group, null, Objects.requireNonNull(source, "source"), promise);
+    }
+
+    private ChannelFuture changeGroup(
+            int request,
+            InetAddress group,
+            @Nullable NetworkInterface link,
+            @Nullable InetAddress source,
+            ChannelPromise promise) {
+        Objects.requireNonNull(group, "group");
+        Runnable change = () -> parts.inOrder(promise, () -> {
+            if (source != null && source.getClass() != group.getClass()) {
+                throw new IllegalArgumentException(
+                        "the source " + source + " and the group " + group + " differ in IP version");
+            }
+            parts.binder.changeGroup(request, link == null ? defaultGroupInterface() : link.getIndex(), group, source);
+            promise.trySuccess();
+        });
+        if (eventLoop().inEventLoop()) {
+            change.run();
+        } else if (!LoopTasks.execute(this, change)) {
+            promise.tryFailure(new ClosedChannelException());
+        }
+        return promise;
+    }
+
+    /** Returns the interface of {@code IP_MULTICAST_IF}, or else that of the bound address, or else the ring's. */
+    private int defaultGroupInterface() throws IOException {
+        NetworkInterface link = config().getNetworkInterface();
+        InetSocketAddress local = localAddress();
+        if (link == null && local != null) {
+            link = NetworkInterface.getByInetAddress(local.getAddress());
+        }
+        if (link != null) {
+            return link.getIndex();
+        }
+        String ring = parts.config.ringInterface();
+        if (ring == null) {
+            throw new SocketException("no interface for the group: name one, or set IP_MULTICAST_IF or RING_INTERFACE");
+        }
+        return LinkInfo.byName(ring).index();
+    }
+
+    @Override
+    public Unsafe unsafe() {
+        return ((UdpUnsafe) super.unsafe()).front;
+    }
+
+    @Override
+    protected AbstractUnsafe newUnsafe() {
+        return new UdpUnsafe();
+    }
+
+    @Override
+    protected @Nullable SocketAddress localAddress0() {
+        return localAddress();
+    }
+
+    @Override
+    protected @Nullable SocketAddress remoteAddress0() {
+        return remoteAddress();
+    }
+
+    @Override
+    protected boolean isCompatible(EventLoop loop) {
+        return Readiness.supports(loop) && parts.mayMoveTo(loop);
+    }
+
+    @Override
+    protected void doRegister(ChannelPromise promise) {
+        parts.register(promise);
+    }
+
+    @Override
+    protected void doDeregister() {
+        parts.deregistered();
+    }
+
+    @Override
+    protected void doBeginRead() {
+        parts.inbound.request();
+    }
+
+    @Override
+    protected void doDisconnect() throws IOException {
+        parts.disconnect();
+    }
+
+    @Override
+    protected void doClose() {
+        parts.finishClose();
+    }
+
+    @Override
+    protected void doBind(SocketAddress address) {
+        throw new AssertionError("a bind waits for the ring, so it does not come this way");
+    }
+
+    @Override
+    protected void doWrite(ChannelOutboundBuffer out) {
+        throw new AssertionError("writes go straight to the ordinary socket's channel");
+    }
+
+    private final class UdpUnsafe extends AbstractUnsafe {
+        final Unsafe front = new ForwardingUnsafe(this) {
+            @Override
+            public void register(EventLoop loop, ChannelPromise promise) {
+                if (parts.prepareFor(loop, promise)) {
+                    UdpUnsafe.this.register(loop, promise);
+                }
+            }
+
+            @Override
+            public void deregister(ChannelPromise promise) {
+                parts.deregister(promise, () -> UdpUnsafe.this.deregister(promise));
+            }
+
+            @Override
+            public void bind(SocketAddress address, ChannelPromise promise) {
+                parts.attach(address, null, promise);
+            }
+
+            @Override
+            public void write(Object message, ChannelPromise promise) {
+                if (isOpen()) {
+                    parts.write(message, promise);
+                } else {
+                    UdpUnsafe.this.write(message, promise);
+                }
+            }
+
+            @Override
+            public void flush() {
+                parts.flush();
+            }
+
+            @Override
+            public ChannelOutboundBuffer outboundBuffer() {
+                Unsafe writer = parts.writer();
+                return writer == null ? super.outboundBuffer() : writer.outboundBuffer();
+            }
+        };
+
+        @Override
+        public void connect(SocketAddress remote, @Nullable SocketAddress local, ChannelPromise promise) {
+            parts.attach(local, remote, promise);
+        }
+
+        @Override
+        protected Executor prepareToClose() {
+            return parts.beginClose();
+        }
+    }
+}
