@@ -33,6 +33,7 @@ import picocli.CommandLine.ParameterException;
             Bridge.class,
             EchoServer.class,
             Ping.class,
+            UdpCollector.class,
             LiveStream.class
         })
 public final class Main {

@@ -26,6 +26,8 @@ public final class Bench {
         all.put("capture", Commands::capture);
         all.put("replay", Commands::replay);
         all.put("read", FileReading::read);
+        all.put("udp", Udp::load);
+        all.put("udp-rtt", Udp::roundTrips);
 
         List<String> names = new ArrayList<>(List.of(arguments));
         boolean brief = names.remove("--brief");

@@ -15,7 +15,7 @@ public final class Host implements AutoCloseable {
     private final ExecutorService thread = Executors.newSingleThreadExecutor();
     private final String threadId;
 
-    Host() throws Exception {
+    public Host() throws Exception {
         threadId = call(() -> {
             LibC.C.unshare(CLONE_NEWNET);
             Namespace.prepare();

@@ -78,7 +78,8 @@ class ChangesTest extends UdpLab {
 
     @Test
     void whatWaitsInTheRingIsJudgedAsOfItsArrival() throws Exception {
-        Channel channel = ready(udp(received).option(ChannelOption.AUTO_READ, false).bind(port));
+        Channel channel =
+                ready(udp(received).option(ChannelOption.AUTO_READ, false).bind(port));
 
         inject(fromPeer("stranger before").with(d -> d.source = v4(3)));
         channel.connect(new InetSocketAddress(v4(2), 4000)).sync();
@@ -179,7 +180,8 @@ class ChangesTest extends UdpLab {
         channel.joinGroup(joined, link).sync();
 
         channel.writeAndFlush(datagram("group", joined)).sync();
-        channel.writeAndFlush(datagram("all", new InetSocketAddress(v4(255), port))).sync();
+        channel.writeAndFlush(datagram("all", new InetSocketAddress(v4(255), port)))
+                .sync();
         assertThat(received.payloads(2)).containsExactlyInAnyOrder("group", "all");
         inject(fromPeer("end"));
 

@@ -60,7 +60,8 @@ final class Crafted {
     }
 
     static byte[] join(byte[]... parts) {
-        ByteBuffer all = ByteBuffer.allocate(Arrays.stream(parts).mapToInt(part -> part.length).sum());
+        ByteBuffer all = ByteBuffer.allocate(
+                Arrays.stream(parts).mapToInt(part -> part.length).sum());
         Arrays.stream(parts).forEach(all::put);
         return all.array();
     }
@@ -75,7 +76,8 @@ final class Crafted {
 
     /** Returns what a sender leaves in the checksum field for a device. */
     int pseudoHeaderSum() {
-        byte[] rest = ByteBuffer.allocate(8).putInt(8 + payload.length).putInt(UDP).array();
+        byte[] rest =
+                ByteBuffer.allocate(8).putInt(8 + payload.length).putInt(UDP).array();
         return sum(join(bytesOf(source), bytesOf(destination), rest));
     }
 
@@ -121,15 +123,23 @@ final class Crafted {
         ByteBuffer ip = ByteBuffer.allocate(20 + (extra.length + 3) / 4 * 4);
         ip.putShort((short) (0x4000 | (ip.capacity() / 4) << 8)).putShort((short) (ip.capacity() + data.length));
         ip.putShort((short) id).putShort((short) (Math.max(0, offset) / 8 | (more ? 0x2000 : 0)));
-        ip.putInt((64 << 24) | (UDP << 16)).put(bytesOf(source)).put(bytesOf(destination)).put(extra);
+        ip.putInt((64 << 24) | (UDP << 16))
+                .put(bytesOf(source))
+                .put(bytesOf(destination))
+                .put(extra);
         changeIp.accept(ip);
-        return join(ip.putShort(10, (short) (~sum(ip.array()) ^ ipChecksumError)).array(), data);
+        return join(
+                ip.putShort(10, (short) (~sum(ip.array()) ^ ipChecksumError)).array(), data);
     }
 
     private byte[] ipv6(byte[] data, int offset, boolean more) {
-        List<byte[]> headers = new ArrayList<>(options.stream().map(byte[]::clone).toList());
+        List<byte[]> headers =
+                new ArrayList<>(options.stream().map(byte[]::clone).toList());
         if (offset >= 0) {
-            headers.add(ByteBuffer.allocate(8).putInt((44 << 24) | offset | (more ? 1 : 0)).putInt(id).array());
+            headers.add(ByteBuffer.allocate(8)
+                    .putInt((44 << 24) | offset | (more ? 1 : 0))
+                    .putInt(id)
+                    .array());
         }
         byte next = UDP;
         for (int i = headers.size() - 1; i >= 0; i--) {

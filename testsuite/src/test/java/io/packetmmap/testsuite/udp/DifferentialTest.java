@@ -60,7 +60,9 @@ class DifferentialTest extends UdpLab {
                 .bind(address, port + 1)
                 .sync()
                 .channel();
-        kernel.config().setRecvByteBufAllocator(new FixedRecvByteBufAllocator(65_536)).setAutoRead(true);
+        kernel.config()
+                .setRecvByteBufAllocator(new FixedRecvByteBufAllocator(65_536))
+                .setAutoRead(true);
         ours = ready(udp(received)
                 .option(RING_VERSION, version)
                 .option(BLOCK_TIMEOUT_MILLIS, 1)
@@ -74,7 +76,8 @@ class DifferentialTest extends UdpLab {
     /** Returns what has arrived, by the number of its case. The marker is a datagram that must. */
     private Map<Integer, List<String>> play(List<Case> cases, Received into, Crafted marker) throws Exception {
         List<Received.Copy> all = new ArrayList<>();
-        List<byte[]> frames = cases.stream().flatMap(each -> each.frames().stream()).toList();
+        List<byte[]> frames =
+                cases.stream().flatMap(each -> each.frames().stream()).toList();
         for (int at = 0; at < frames.size(); at += FRAMES_IN_FLIGHT) {
             List<byte[]> part = new ArrayList<>(frames.subList(at, Math.min(frames.size(), at + FRAMES_IN_FLIGHT)));
             part.add(marker.frame());
@@ -108,7 +111,9 @@ class DifferentialTest extends UdpLab {
             }
         });
         assertThat(actual).isEqualTo(expected);
-        assertThat(ours.statistics().received()).as("datagrams that passed the ring").isGreaterThan(actual.size());
+        assertThat(ours.statistics().received())
+                .as("datagrams that passed the ring")
+                .isGreaterThan(actual.size());
         assertThat(ours.statistics().dropped()).isZero();
         return actual;
     }

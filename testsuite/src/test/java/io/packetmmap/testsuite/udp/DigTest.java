@@ -32,7 +32,8 @@ class DigTest extends UdpLab {
                     .addRecord(DnsSection.QUESTION, new DefaultDnsQuestion(question.name(), question.type()))
                     .addRecord(
                             DnsSection.ANSWER,
-                            new DefaultDnsRawRecord(question.name(), DnsRecordType.A, 60, Unpooled.wrappedBuffer(address))));
+                            new DefaultDnsRawRecord(
+                                    question.name(), DnsRecordType.A, 60, Unpooled.wrappedBuffer(address))));
         }
     }
 
@@ -43,7 +44,10 @@ class DigTest extends UdpLab {
                     @Override
                     protected void initChannel(Channel channel) {
                         channel.pipeline()
-                                .addLast(new DatagramDnsQueryDecoder(), new DatagramDnsResponseEncoder(), new Answerer());
+                                .addLast(
+                                        new DatagramDnsQueryDecoder(),
+                                        new DatagramDnsResponseEncoder(),
+                                        new Answerer());
                     }
                 })
                 .bind(port));

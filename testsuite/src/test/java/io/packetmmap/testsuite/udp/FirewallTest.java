@@ -21,7 +21,8 @@ import org.junit.jupiter.api.Test;
 class FirewallTest extends UdpLab {
     private void addRule(String chain, String rule) throws Exception {
         String table = "ip udp" + port;
-        Shell.run(List.of("nft", "add table %s; add chain %1$s c { %s; }; add rule %1$s c %s".formatted(table, chain, rule)));
+        Shell.run(List.of(
+                "nft", "add table %s; add chain %1$s c { %s; }; add rule %1$s c %s".formatted(table, chain, rule)));
         closing(() -> Shell.run("nft delete table " + table));
     }
 
@@ -81,7 +82,10 @@ class FirewallTest extends UdpLab {
         await("an event", () -> received.events.stream().anyMatch(event -> ((DropEvent) event).total() == 3));
         assertThat(channel.statistics().unseen()).isEqualTo(3);
         assertThat(channel.statistics().dropped()).isEqualTo(3);
-        assertThat(Watchdog.take("that the ring never saw")).singleElement().asString().contains("NAT");
+        assertThat(Watchdog.take("that the ring never saw"))
+                .singleElement()
+                .asString()
+                .contains("NAT");
     }
 
     @Test
@@ -104,14 +108,16 @@ class FirewallTest extends UdpLab {
 
     @Test
     void anotherInterfaceArrivesByTheOrdinarySocket() throws Exception {
-        PacketMmapUdpChannel channel = ready(udp(received).option(RING_INTERFACE, newVeth(1500).b()).bind(port));
+        PacketMmapUdpChannel channel =
+                ready(udp(received).option(RING_INTERFACE, newVeth(1500).b()).bind(port));
         List<byte[]> frames = new ArrayList<>(fromPeer("x".repeat(5000)).fragments(1480));
         frames.add(fromPeer("end").frame());
 
         inject(frames);
 
         assertThat(received.until("end"))
-                .containsExactly(new Received.Copy("x".repeat(5000), new InetSocketAddress(v4(2), 4000), channel.localAddress()));
+                .containsExactly(new Received.Copy(
+                        "x".repeat(5000), new InetSocketAddress(v4(2), 4000), channel.localAddress()));
         assertThat(channel.statistics().received()).isZero();
     }
 }

@@ -34,8 +34,10 @@ class LoadTest extends UdpLab {
     private static final int UDP_SEGMENT = 103;
 
     private void awaitDropEvent(long total) throws Exception {
-        await("an event for " + total, () -> received.events.stream()
-                .anyMatch(event -> event instanceof DropEvent drops && drops.total() == total));
+        await(
+                "an event for " + total,
+                () -> received.events.stream()
+                        .anyMatch(event -> event instanceof DropEvent drops && drops.total() == total));
     }
 
     @Test
@@ -88,7 +90,8 @@ class LoadTest extends UdpLab {
 
     @Test
     void aFloodOfFragmentsIsGivenUpAndOneOfSendersKeptApart() throws Exception {
-        PacketMmapUdpChannel channel = ready(udp(received).option(RX_RING_BYTES, 16L << 20).bind(port));
+        PacketMmapUdpChannel channel =
+                ready(udp(received).option(RX_RING_BYTES, 16L << 20).bind(port));
         Crafted large = fromPeer("x".repeat(2000));
         int flood = 4000;
 
@@ -131,7 +134,8 @@ class LoadTest extends UdpLab {
 
         sendAggregate(peer, v4(1), "aaaabbbbcc", 4);
         assertThat(received.payloads(3)).containsExactly("aaaa", "bbbb", "cc");
-        List<String> large = IntStream.range(0, 40).mapToObj(n -> "%1000d".formatted(n)).toList();
+        List<String> large =
+                IntStream.range(0, 40).mapToObj(n -> "%1000d".formatted(n)).toList();
         sendAggregate(peer, v6(1), String.join("", large), 1000);
         assertThat(received.payloads(40)).isEqualTo(large);
         assertThat(channel.statistics().received()).isEqualTo(43);
@@ -140,7 +144,8 @@ class LoadTest extends UdpLab {
     @Test
     void anAggregateThatCannotBeSplitIsCountedAndReported() throws Exception {
         Host peer = peerHost();
-        PacketMmapUdpChannel channel = ready(udp(received).option(OFFLOADS, false).bind(port));
+        PacketMmapUdpChannel channel =
+                ready(udp(received).option(OFFLOADS, false).bind(port));
 
         sendAggregate(peer, v4(1), "x".repeat(5000), 1000);
 

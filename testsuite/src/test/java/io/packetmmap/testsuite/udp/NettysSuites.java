@@ -24,7 +24,6 @@ import io.packetmmap.channel.PacketMmapUdpChannel;
 import io.packetmmap.testsuite.lab.Loop;
 import io.packetmmap.testsuite.lab.Namespace;
 import io.packetmmap.testsuite.lab.Shell;
-import java.net.PortUnreachableException;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -40,8 +39,12 @@ final class NettysSuites {
 
     /** Makes one test's channels, and fails it unless all that they have read has passed a ring. */
     static final class Rings implements AfterEachCallback {
-        private static final Set<String> READING_NOTHING =
-                Set.of("testBindWithPortOnly", "testSendToUnresolvableAddress", "testConnectNotExists", "testMulticastWithWildcardLocalAddress", "testWriteThrowsPortUnreachableException");
+        private static final Set<String> READING_NOTHING = Set.of(
+                "testBindWithPortOnly",
+                "testSendToUnresolvableAddress",
+                "testConnectNotExists",
+                "testMulticastWithWildcardLocalAddress",
+                "testWriteThrowsPortUnreachableException");
         private static final Map<Loop, EventLoopGroup> GROUPS = new ConcurrentHashMap<>();
 
         static {
@@ -56,9 +59,6 @@ final class NettysSuites {
 
         private final Map<PacketMmapUdpChannel, AtomicLong> reads = new ConcurrentHashMap<>();
 
-        /** For a test that provokes them and has no handler for them, so that they would be logged. */
-        boolean hidesRefusals;
-
         Bootstrap bootstrap(Loop loop, SocketProtocolFamily family) {
             ChannelFactory<PacketMmapUdpChannel> counted = () -> {
                 PacketMmapUdpChannel channel = new PacketMmapUdpChannel(family);
@@ -68,13 +68,6 @@ final class NettysSuites {
                     public void channelRead(ChannelHandlerContext ctx, Object message) {
                         reads.get(channel).incrementAndGet();
                         ctx.fireChannelRead(message);
-                    }
-
-                    @Override
-                    public void exceptionCaught(ChannelHandlerContext ctx, Throwable cause) {
-                        if (!(hidesRefusals && cause instanceof PortUnreachableException)) {
-                            ctx.fireExceptionCaught(cause);
-                        }
                     }
                 });
                 return channel;
@@ -112,7 +105,8 @@ final class NettysSuites {
             long total = 0;
             for (var each : reads.entrySet()) {
                 each.getKey().close().sync();
-                assertThat(each.getKey().statistics().received()).isEqualTo(each.getValue().get());
+                assertThat(each.getKey().statistics().received())
+                        .isEqualTo(each.getValue().get());
                 total += each.getValue().get();
             }
             if (!READING_NOTHING.contains(test.getRequiredTestMethod().getName())) {
@@ -212,8 +206,13 @@ final class NettysSuites {
 
         @Override
         protected List<BootstrapFactory<Bootstrap>> newFactories() {
-            rings.hidesRefusals = true;
-            return rings.singles();
+            // Netty's epoll channel takes the error from the socket at once, so a write meets it only by chance.
+            return List.of(() -> rings.bootstrap(Loop.IO_URING, null));
+        }
+
+        @Override
+        protected List<ByteBufAllocator> newAllocators() {
+            return List.of(ByteBufAllocator.DEFAULT);
         }
     }
 }

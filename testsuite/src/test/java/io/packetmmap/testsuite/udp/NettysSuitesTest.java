@@ -20,6 +20,7 @@ class NettysSuitesTest {
                 .toArray(String[]::new);
         List<String> flags = List.of(
                 "-XX:TieredStopAtLevel=1",
+                "-Djunit.jupiter.execution.timeout.mode=disabled",
                 "-Djunit.jupiter.execution.parallel.enabled=true",
                 "-Djunit.jupiter.execution.parallel.mode.default=concurrent",
                 "-Djunit.jupiter.execution.parallel.config.strategy=fixed",

@@ -43,7 +43,7 @@ class Received extends Inbox {
     /** Returns all that comes before a payload. */
     List<Copy> until(String last) throws InterruptedException {
         List<Copy> before = new ArrayList<>();
-        for (Copy next; !(next = take()).payload.equals(last); ) {
+        for (Copy next = take(); !next.payload.equals(last); next = take()) {
             before.add(next);
         }
         return before;

@@ -32,12 +32,17 @@ class SharingTest extends UdpLab {
 
     private void injectFlows() throws Exception {
         inject(IntStream.range(0, FLOWS)
-                .mapToObj(flow -> fromPeer("flow " + flow).with(d -> d.sourcePort = 20_000 + flow).frame())
+                .mapToObj(flow -> fromPeer("flow " + flow)
+                        .with(d -> d.sourcePort = 20_000 + flow)
+                        .frame())
                 .toList());
     }
 
     private static List<String> payloads(Received... all) {
-        return Stream.of(all).flatMap(each -> each.all.stream()).map(Received.Copy::payload).toList();
+        return Stream.of(all)
+                .flatMap(each -> each.all.stream())
+                .map(Received.Copy::payload)
+                .toList();
     }
 
     @Test
@@ -51,7 +56,9 @@ class SharingTest extends UdpLab {
 
         injectFlows();
         injectFlows();
-        await("all flows", () -> one.statistics().received() + other.statistics().received() == 2 * FLOWS);
+        await(
+                "all flows",
+                () -> one.statistics().received() + other.statistics().received() == 2 * FLOWS);
         drain(one);
         assertThat(payloads(received)).hasSizeGreaterThan(FLOWS / 4).doesNotContainAnyElementsOf(payloads(second));
         assertThat(payloads(second)).hasSizeGreaterThan(FLOWS / 4);
@@ -90,7 +97,11 @@ class SharingTest extends UdpLab {
         ready(reusing.handler(received).bind(port));
         Crafted end = fromPeer("end").with(d -> d.destination = v4(255));
 
-        inject(fromPeer("newest"), new Crafted(v6(2), v6(1), port, "specific"), fromPeer("peer").with(d -> d.source = v4(3)), end);
+        inject(
+                fromPeer("newest"),
+                new Crafted(v6(2), v6(1), port, "specific"),
+                fromPeer("peer").with(d -> d.source = v4(3)),
+                end);
 
         assertThat(received.payloadsUntil("end")).containsExactly("newest");
         assertThat(older.payloadsUntil("end")).isEmpty();

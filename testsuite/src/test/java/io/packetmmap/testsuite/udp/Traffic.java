@@ -137,15 +137,27 @@ final class Traffic {
     private void fragments() {
         for (int length : List.of(9, 1473, 5000, 20_000, 65_507)) {
             int size = length < 2000 ? 8 * (1 + random.nextInt(1 + length / 16)) : 8 * (125 + random.nextInt(50));
-            addFrames(length + " bytes in order", Fate.DELIVERED, d -> sized(d, length).fragments(size));
-            addFrames(length + " bytes shuffled", Fate.DELIVERED, d -> shuffled(sized(d, length).fragments(size)));
+            addFrames(
+                    length + " bytes in order",
+                    Fate.DELIVERED,
+                    d -> sized(d, length).fragments(size));
+            addFrames(
+                    length + " bytes shuffled",
+                    Fate.DELIVERED,
+                    d -> shuffled(sized(d, length).fragments(size)));
         }
-        addFrames("smallest fragments", Fate.DELIVERED, d -> shuffled(sized(d, 300).fragments(8)));
+        addFrames(
+                "smallest fragments",
+                Fate.DELIVERED,
+                d -> shuffled(sized(d, 300).fragments(8)));
         addFrames("a lone fragment that is whole", Fate.DELIVERED, d -> d.fragments(1000));
         addFrames("a fragment twice", Fate.DELIVERED, d -> pieces(sized(d, 92), 0, 48, 0, 48, 48, 100));
         addFrames("overlapping fragments", Fate.NOT_DELIVERED, d -> pieces(sized(d, 92), 0, 48, 40, 100));
         addFrames("a missing fragment", Fate.NOT_DELIVERED, d -> pieces(sized(d, 92), 0, 48, 56, 100));
-        addFrames("fragments for another port", Fate.NOT_DELIVERED, d -> sized(d.with(e -> e.port += 2), 300).fragments(96));
+        addFrames(
+                "fragments for another port",
+                Fate.NOT_DELIVERED,
+                d -> sized(d.with(e -> e.port += 2), 300).fragments(96));
         addFrames("fragments with a bad checksum", Fate.NOT_DELIVERED, d -> {
             d.changeUdp = udp -> udp.put(200, (byte) ~udp.get(200));
             return sized(d, 300).fragments(96);

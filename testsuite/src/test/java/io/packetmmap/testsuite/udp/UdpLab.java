@@ -71,7 +71,10 @@ abstract class UdpLab extends LabTest {
     /** The kernel takes packets for it only a moment later, even with no check for duplicates. */
     static void addIpv6(String address, String link) throws Exception {
         Shell.run("ip addr add " + address + "/64 dev " + link + " nodad");
-        await(address, () -> !Shell.run("ip -6 route show table local " + address + " dev " + link).isEmpty());
+        await(
+                address,
+                () -> !Shell.run("ip -6 route show table local " + address + " dev " + link)
+                        .isEmpty());
     }
 
     static void set(String setting, int value) throws IOException {
@@ -121,7 +124,9 @@ abstract class UdpLab extends LabTest {
     static String receive(DatagramSocket socket) throws IOException {
         var packet = new java.net.DatagramPacket(new byte[65_536], 65_536);
         socket.receive(packet);
-        return ISO_8859_1.decode(ByteBuffer.wrap(packet.getData(), 0, packet.getLength())).toString();
+        return ISO_8859_1
+                .decode(ByteBuffer.wrap(packet.getData(), 0, packet.getLength()))
+                .toString();
     }
 
     static DatagramPacket datagram(String payload, InetSocketAddress recipient) {
@@ -146,8 +151,9 @@ abstract class UdpLab extends LabTest {
                 return LibC.C.sched_setaffinity(0, Long.BYTES, new long[] {Long.lowestOneBit(allowed[0])});
             });
         }
-        List<ChannelFuture> writes =
-                frames.stream().map(frame -> wire.write(Unpooled.wrappedBuffer(frame))).toList();
+        List<ChannelFuture> writes = frames.stream()
+                .map(frame -> wire.write(Unpooled.wrappedBuffer(frame)))
+                .toList();
         wire.flush();
         for (ChannelFuture write : writes) {
             write.sync();

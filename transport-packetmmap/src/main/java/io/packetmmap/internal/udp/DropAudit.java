@@ -96,7 +96,7 @@ final class DropAudit {
             try (Stream<String> sockets = Files.lines(Path.of(table))) {
                 count += sockets.filter(socket -> socket.matches(line)).count();
             } catch (IOException noSuchFamily) {
-                continue;
+                // Without IPv6 there is no such table.
             }
         }
         return count;
