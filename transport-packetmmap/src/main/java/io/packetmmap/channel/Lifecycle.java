@@ -9,6 +9,7 @@ import io.packetmmap.internal.io.IoDriver;
 import io.packetmmap.internal.io.LinkNews;
 import io.packetmmap.internal.loop.BlockingWork;
 import io.packetmmap.internal.loop.LoopTasks;
+import io.packetmmap.internal.loop.ShutdownWatch;
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.sys.PacketSocket;
 import io.packetmmap.sys.RouteSocket;
@@ -62,6 +63,7 @@ final class Lifecycle {
     private final Channel channel;
     private final LinkNews news;
     private final PendingClose closing;
+    private final ShutdownWatch shutdownWatch = new ShutdownWatch(this::onLoopShutdown);
     private volatile State state = State.UNBOUND;
 
     /** In UNBOUND, a socket that the user has handed over. */
@@ -103,6 +105,9 @@ final class Lifecycle {
         if (state == State.BOUND) {
             Objects.requireNonNull(driver).start();
         }
+        if (ShutdownWatch.LOOPS_MAY_SKIP_CHANNELS) {
+            shutdownWatch.start(channel.eventLoop());
+        }
     }
 
     /** A close ends with a deregistration of its own. One ahead of that would cost the pipeline its channelInactive. */
@@ -114,6 +119,7 @@ final class Lifecycle {
         if (driver != null) {
             driver.stop();
         }
+        shutdownWatch.stop();
         news.deregister();
         closing.deregistered();
     }

@@ -16,7 +16,7 @@ public final class YieldingTask {
     private final Channel channel;
     private final Runnable work;
     private final Runnable run = this::run;
-    private final Runnable queue = this::queue;
+    private final Runnable queue = this::queueForNextRound;
     private final AtomicBoolean pending = new AtomicBoolean();
 
     public YieldingTask(Channel channel, Runnable work) {
@@ -43,6 +43,14 @@ public final class YieldingTask {
         } catch (RejectedExecutionException loopHasEnded) {
             pending.set(false);
             return false;
+        }
+    }
+
+    private void queueForNextRound() {
+        if (IoUringPause.isNeededOn(channel.eventLoop())) {
+            IoUringPause.runAfter(channel.eventLoop(), this::queue);
+        } else {
+            queue();
         }
     }
 
