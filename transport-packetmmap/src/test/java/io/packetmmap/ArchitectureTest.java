@@ -39,7 +39,7 @@ class ArchitectureTest {
         "channel, channel internal link sys ring filter, io.micrometer",
         "codec, codec link internal.buffer,",
         "pcap, pcap link internal.buffer, com.github.luben net.jpountz",
-        "testkit, testkit link pcap internal.buffer,"
+        "testkit, testkit link pcap channel internal.buffer internal.server internal.socket,"
     })
     void aPackageImportsOnlyWhatItMay(String name, String allowed, String optional) {
         Stream<String> own = Stream.of(allowed.split(" ", -1)).map(each -> "io.packetmmap." + each + "..");

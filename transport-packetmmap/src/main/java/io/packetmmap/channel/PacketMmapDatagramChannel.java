@@ -5,11 +5,11 @@ import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelOutboundBuffer;
 import io.netty.channel.ChannelPromise;
 import io.netty.util.internal.StringUtil;
+import io.packetmmap.internal.buffer.DatagramHeader;
 import io.packetmmap.internal.buffer.DatagramSplitter;
 import io.packetmmap.internal.io.IoDriver;
 import io.packetmmap.internal.io.OutboundFrame;
 import io.packetmmap.internal.socket.SocketPlan;
-import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
 import io.packetmmap.link.PacketAddress;
@@ -17,7 +17,6 @@ import java.io.IOException;
 import java.net.SocketAddress;
 import java.nio.channels.ClosedChannelException;
 import java.nio.channels.NotYetConnectedException;
-import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -43,8 +42,7 @@ import org.jspecify.annotations.Nullable;
 public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
     private volatile @Nullable PacketAddress remote;
 
-    /** Made for the first frame. */
-    private @Nullable DatagramSplitter splitter;
+    private final DatagramSplitter splitter = new DatagramSplitter(this);
 
     /** Creates a channel, which opens its socket when it is bound. */
     public PacketMmapDatagramChannel() {
@@ -73,9 +71,6 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
 
     @Override
     void deliver(FrameBuf frame) {
-        if (splitter == null) {
-            splitter = new DatagramSplitter(Objects.requireNonNull(localAddress()));
-        }
         pipeline().fireChannelRead(splitter.split(frame));
     }
 
@@ -112,9 +107,11 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
 
     @Override
     void doConnect(SocketAddress remoteAddress, @Nullable SocketAddress localAddress, ChannelPromise promise) {
-        if (!(remoteAddress instanceof PacketAddress peer) || peer.etherType() == EtherType.ALL) {
-            promise.tryFailure(new IllegalArgumentException(
-                    "cannot connect to " + remoteAddress + ": it must be a PacketAddress with an EtherType"));
+        PacketAddress peer;
+        try {
+            peer = DatagramHeader.asPeer(remoteAddress);
+        } catch (IllegalArgumentException e) {
+            promise.tryFailure(e);
             return;
         }
         ChannelFuture binding = state() == Lifecycle.State.BINDING ? bindResult() : null;
@@ -143,15 +140,7 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
                 throw new ClosedChannelException();
             }
             SocketPlan plan = driver.socket.plan;
-            int ownType = plan.address().etherType();
-            if (!peer.interfaceName().equals(plan.address().interfaceName())
-                    || (ownType != EtherType.ALL && ownType != peer.etherType())) {
-                throw new IOException(
-                        "cannot connect to " + peer + " from a channel that is bound to " + plan.address());
-            }
-            if (peer.mac() == null && plan.link().mac() != null) {
-                throw new IOException("cannot connect to " + peer + ": it needs a MAC address");
-            }
+            DatagramHeader.checkPeer(peer, plan.address(), plan.link().mac() != null);
             if (peer.vlanId() != PacketAddress.NO_VLAN && plan.losesTags()) {
                 throw new IOException("cannot connect to " + peer + ": RING_VERSION V1 drops the VLAN tag");
             }

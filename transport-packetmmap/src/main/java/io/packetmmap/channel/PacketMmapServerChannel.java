@@ -84,8 +84,7 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
             return;
         }
         if (children == null) {
-            PacketAddress own = Objects.requireNonNull(localAddress());
-            children = new Children(this, new Host(driver, ring), own, limits(driver, ring));
+            children = new Children(this, new Host(driver, ring), limits(driver, ring));
             if (acceptOnceBound) {
                 children.requestAccept();
             }

@@ -2,12 +2,14 @@ package io.packetmmap.testkit;
 
 import io.netty.buffer.Unpooled;
 import io.netty.channel.ChannelHandler;
-import io.netty.util.concurrent.MockTicker;
-import io.netty.util.concurrent.Ticker;
+import io.packetmmap.internal.socket.AddressFilter;
 import io.packetmmap.link.MacAddress;
+import io.packetmmap.link.PacketAddress;
 import java.time.Duration;
+import java.util.Arrays;
 import java.util.Comparator;
 import java.util.List;
+import java.util.Objects;
 import java.util.PriorityQueue;
 import java.util.Queue;
 import java.util.Random;
@@ -19,10 +21,20 @@ import java.util.concurrent.TimeUnit;
  * all the others, unless it is lost. Faults are drawn for each receiver from a seed, so a run repeats exactly; they may
  * be changed at any time, for frames written after that.
  *
+ * <pre>{@code
+ * try (EmbeddedSegment segment = new EmbeddedSegment()) {
+ *     EmbeddedStation station = segment.join(mac, new MyHandler());
+ *     station.receive(request);
+ *     station.assertWritten(answer);
+ * }
+ * }</pre>
+ *
  * <p>Use it in try-with-resources: {@link #close()} reports leaks. One thread uses a segment and its stations.
  */
 public final class EmbeddedSegment implements AutoCloseable {
-    private final MockTicker clock = Ticker.newMockTicker();
+    private static final int PADDED_LENGTH = 60;
+    private static final int LEAST_MTU = 68;
+
     private final TrackingAllocator allocator = new TrackingAllocator();
     /** A handler may add a station while the list is being walked. */
     private final List<EmbeddedStation> stations = new CopyOnWriteArrayList<>();
@@ -31,7 +43,10 @@ public final class EmbeddedSegment implements AutoCloseable {
             new PriorityQueue<>(Comparator.comparingLong(Delivery::dueNanos).thenComparingLong(Delivery::sequence));
     private final Random random;
 
+    private long nowNanos;
     private long nextSequence;
+    private int mtu = Integer.MAX_VALUE;
+    private boolean pads;
     private long latencyNanos = TimeUnit.MICROSECONDS.toNanos(100);
     private double loss;
     private double duplication;
@@ -75,21 +90,86 @@ public final class EmbeddedSegment implements AutoCloseable {
         return this;
     }
 
-    /** Returns a new, active station with the given address and handlers. */
+    /** Sets the MTU of every station: a longer write fails, as on a live channel. By default there is none. */
+    public EmbeddedSegment mtu(int bytes) {
+        if (bytes < LEAST_MTU) {
+            throw new IllegalArgumentException("mtu: " + bytes + " (expected: " + LEAST_MTU + " or more)");
+        }
+        mtu = bytes;
+        return this;
+    }
+
+    /** Sets whether a frame of under 60 bytes arrives padded with zeros, as on real Ethernet. By default it does not. */
+    public EmbeddedSegment padding(boolean pads) {
+        this.pads = pads;
+        return this;
+    }
+
+    /** Returns a new, active station that reads every frame. Its interface is {@code embedded0}. */
     public EmbeddedStation join(MacAddress mac, ChannelHandler... handlers) {
+        StationLink link = newLink(mac, PacketAddress.of("embedded0"));
+        return add(link, false, station -> new FrameRole(station, frame -> true), handlers);
+    }
+
+    /**
+     * Returns a new, active station that stands for a {@code PacketMmapChannel}.
+     *
+     * @param mac the MAC address of the station's interface
+     * @param address what the live channel would be bound to, which decides what the station reads
+     */
+    public EmbeddedStation joinFrames(MacAddress mac, PacketAddress address, ChannelHandler... handlers) {
+        StationLink link = newLink(mac, address);
+        return add(
+                link,
+                false,
+                station -> new FrameRole(station, AddressFilter.byDefault(address, false, null)),
+                handlers);
+    }
+
+    /** As {@link #joinFrames}, for a {@code PacketMmapDatagramChannel}. */
+    public EmbeddedStation joinDatagrams(MacAddress mac, PacketAddress address, ChannelHandler... handlers) {
+        StationLink link = newLink(mac, address);
+        return add(link, true, station -> new DatagramRole(station, link), handlers);
+    }
+
+    /**
+     * As {@link #joinFrames}, for a {@code PacketMmapServerChannel}. What its children write counts as the station's.
+     *
+     * @param childHandler is added to each child, so it is a {@code ChannelInitializer} or another sharable handler
+     * @param handlers are the server's own
+     */
+    public EmbeddedStation joinServer(
+            MacAddress mac, PacketAddress address, ChannelHandler childHandler, ChannelHandler... handlers) {
+        Objects.requireNonNull(childHandler, "childHandler");
+        StationLink link = newLink(mac, address);
+        return add(
+                link,
+                false,
+                station -> new ServerRole(station, link, station.writer, childHandler, station::recordChildException),
+                handlers);
+    }
+
+    /** For the station that is added next. */
+    private StationLink newLink(MacAddress mac, PacketAddress address) {
         if (closed) {
             throw new IllegalStateException("the segment is closed");
         }
-        EmbeddedStation station = new EmbeddedStation(this, new StationId(stations.size()), clock, mac);
+        StationId id = new StationId(stations.size());
+        return new StationLink(mac, address, () -> mtu, frame -> transmit(id, frame));
+    }
+
+    private EmbeddedStation add(
+            StationLink link, boolean connects, EmbeddedStation.RoleFactory roles, ChannelHandler[] handlers) {
+        EmbeddedStation station = new EmbeddedStation(this, new StationId(stations.size()), link, connects, roles);
         station.config().setAllocator(allocator);
         stations.add(station);
         station.activate(handlers);
         return station;
     }
 
-    /** Returns how far the clock has moved. The stations' {@code eventLoop().ticker()} gives handlers the same. */
+    /** Returns how far the clock has moved. A station's {@code eventLoop().ticker()}, if Netty has it, gives the same. */
     public Duration elapsed() {
-        return Duration.ofNanos(clock.nanoTime());
+        return Duration.ofNanos(nowNanos);
     }
 
     /**
@@ -100,10 +180,12 @@ public final class EmbeddedSegment implements AutoCloseable {
         if (duration.isNegative()) {
             throw new IllegalArgumentException("duration: " + duration + " (expected: zero or more)");
         }
-        long end = Math.addExact(clock.nanoTime(), duration.toNanos());
+        long end = Math.addExact(nowNanos, duration.toNanos());
         long idleNanos = runDueWork();
-        while (clock.nanoTime() < end) {
-            clock.advance(Math.min(idleNanos, end - clock.nanoTime()), TimeUnit.NANOSECONDS);
+        while (nowNanos < end) {
+            long step = Math.min(idleNanos, end - nowNanos);
+            nowNanos += step;
+            stations.forEach(station -> station.moveClock(step));
             idleNanos = runDueWork();
         }
     }
@@ -129,9 +211,10 @@ public final class EmbeddedSegment implements AutoCloseable {
         allocator.assertAllReleased();
     }
 
-    void transmit(EmbeddedStation sender, byte[] frame) {
+    private void transmit(StationId sender, byte[] written) {
+        byte[] frame = pads && written.length < PADDED_LENGTH ? Arrays.copyOf(written, PADDED_LENGTH) : written;
         for (EmbeddedStation receiver : stations) {
-            if (!receiver.equals(sender) && !happens(loss)) {
+            if (!receiver.id().equals(sender) && !happens(loss)) {
                 schedule(receiver, frame);
                 if (happens(duplication)) {
                     schedule(receiver, frame);
@@ -142,7 +225,7 @@ public final class EmbeddedSegment implements AutoCloseable {
 
     private void schedule(EmbeddedStation receiver, byte[] frame) {
         long heldNanos = happens(reordering) ? 1 + (long) (random.nextDouble() * maxReorderingNanos) : 0;
-        inFlight.add(new Delivery(clock.nanoTime() + latencyNanos + heldNanos, nextSequence++, receiver, frame));
+        inFlight.add(new Delivery(nowNanos + latencyNanos + heldNanos, nextSequence++, receiver, frame));
     }
 
     /** Does all that is due now, and returns the nanoseconds until more is. */
@@ -150,9 +233,10 @@ public final class EmbeddedSegment implements AutoCloseable {
         while (nanosToNextDelivery() <= 0) {
             Delivery delivery = inFlight.remove();
             if (delivery.receiver.isActive()) {
-                delivery.receiver.receive(Unpooled.wrappedBuffer(delivery.frame));
+                delivery.receiver.receiveFromSegment(Unpooled.wrappedBuffer(delivery.frame));
             }
         }
+        stations.forEach(EmbeddedStation::readArrived);
         do {
             stations.forEach(EmbeddedStation::runPendingTasks);
         } while (stations.stream().anyMatch(EmbeddedStation::hasPendingTasks));
@@ -169,7 +253,7 @@ public final class EmbeddedSegment implements AutoCloseable {
     }
 
     private long nanosToNextDelivery() {
-        return inFlight.isEmpty() ? Long.MAX_VALUE : inFlight.element().dueNanos - clock.nanoTime();
+        return inFlight.isEmpty() ? Long.MAX_VALUE : inFlight.element().dueNanos - nowNanos;
     }
 
     private boolean happens(double probability) {

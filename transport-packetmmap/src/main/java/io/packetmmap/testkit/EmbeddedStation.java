@@ -3,12 +3,20 @@ package io.packetmmap.testkit;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
 import io.netty.buffer.Unpooled;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelConfig;
 import io.netty.channel.ChannelHandler;
 import io.netty.channel.ChannelId;
+import io.netty.channel.ChannelInitializer;
+import io.netty.channel.ChannelOutboundBuffer;
 import io.netty.channel.embedded.EmbeddedChannel;
-import io.netty.util.concurrent.Ticker;
-import io.packetmmap.link.EtherType;
+import io.netty.util.concurrent.EventExecutor;
+import io.netty.util.internal.PlatformDependent;
+import io.packetmmap.channel.LinkStateEvent;
+import io.packetmmap.link.CompositeFrameBatch;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
+import io.packetmmap.link.LinkType;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.PacketAddress;
 import io.packetmmap.link.PacketType;
@@ -19,62 +27,151 @@ import java.net.SocketAddress;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.util.Arrays;
-import java.util.Objects;
+import java.util.List;
 import java.util.concurrent.TimeUnit;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
- * An {@link EmbeddedChannel} on an {@link EmbeddedSegment}, whose clock it shares. Like a live channel it reads {@link
- * FrameBuf}s, and fails any write that is not a buffer with a whole Ethernet header. Its local address is a {@link
- * PacketAddress} with its MAC address.
+ * An {@link EmbeddedChannel} on an {@link EmbeddedSegment}, whose clock it shares. It reads and writes what one of the
+ * three live channels does, and its local address is a {@link PacketAddress} with its MAC address.
  *
  * <p>Each frame that it writes goes to the segment, and a copy that needs no release waits in {@link #readOutbound()}.
  * The segment closes it. It is used by the segment's thread alone.
  */
 public final class EmbeddedStation extends EmbeddedChannel {
-    private static final int ETHERNET_HEADER_LENGTH = 14;
     private static final long NANOS_IN_1970 = TimeUnit.DAYS.toNanos(365);
 
-    private final EmbeddedSegment segment;
-    private final MacAddress mac;
-    /** Handlers seldom look at a write's future, so a failed assertion names this as its cause. */
-    private @Nullable RuntimeException lastRefusedWrite;
+    /** The first version of Netty 4.2 does not show handlers a loop's clock. */
+    private static final boolean NETTY_HAS_TICKER = Stream.of(EventExecutor.class.getMethods())
+            .anyMatch(method -> method.getName().equals("ticker"));
 
-    EmbeddedStation(EmbeddedSegment segment, ChannelId id, Ticker clock, MacAddress mac) {
-        super(EmbeddedChannel.builder().channelId(id).ticker(clock).register(false));
+    /** Makes the role for a station that is not registered yet. */
+    interface RoleFactory {
+        Role roleOf(EmbeddedStation station);
+    }
+
+    final StationWriter writer;
+
+    private final EmbeddedSegment segment;
+    private final StationLink link;
+    private final StationConfig config;
+    private final Role role;
+    private boolean reading;
+    private @Nullable Throwable childException;
+
+    EmbeddedStation(EmbeddedSegment segment, ChannelId id, StationLink link, boolean connects, RoleFactory roles) {
+        super(id, false, connects);
         this.segment = segment;
-        this.mac = Objects.requireNonNull(mac, "mac");
+        this.link = link;
+        config = new StationConfig(this, this::cancelRead);
+        writer = new StationWriter(this, link, frame -> outboundMessages().add(Unpooled.copiedBuffer(frame)));
+        role = roles.roleOf(this);
     }
 
     void activate(ChannelHandler... handlers) {
+        // The loop is to be had only through a channel that is registered, and no handler may see the clock before.
+        pipeline().addFirst(new ChannelInitializer<>() {
+            @Override
+            protected void initChannel(Channel station) {
+                adoptSegmentClock();
+            }
+        });
         pipeline().addLast(handlers);
         try {
             register();
         } catch (Exception e) {
-            throw new IllegalStateException("cannot register " + mac, e);
+            throw new IllegalStateException("cannot register " + link.mac(), e);
         }
         checkException();
     }
 
+    private void adoptSegmentClock() {
+        super.freezeTime();
+        long shown = NETTY_HAS_TICKER ? eventLoop().ticker().nanoTime() : 0;
+        moveClock(segment.elapsed().toNanos() - shown);
+    }
+
+    void moveClock(long nanos) {
+        super.advanceTimeBy(nanos, TimeUnit.NANOSECONDS);
+    }
+
     /**
      * Gives this station a frame at once, past the segment and its faults, and releases the argument. The pipeline gets
-     * a copy, which is checked for leaks. A {@link FrameBuf} keeps its metadata; any other buffer is taken as Ethernet,
-     * with the segment's elapsed time as its time stamp and the packet type that its destination implies.
+     * a copy, which is checked for leaks, if the station's address admits the frame and its link is up. A {@link
+     * FrameBuf} keeps its metadata; any other buffer is taken as Ethernet, with the segment's elapsed time as its time
+     * stamp and the packet type that its destination implies.
      */
     public void receive(ByteBuf frame) {
+        arrive(frame);
+        readArrived();
+    }
+
+    /** Gives this station the frames of a batch that are not left out, all at one moment, and releases the batch. */
+    public void receiveBatch(FrameBatch batch) {
+        try {
+            for (batch.rewind(); batch.next(); ) {
+                if (!batch.isLeftOut(batch.index())) {
+                    arrive(
+                            batch instanceof CompositeFrameBatch parts
+                                    ? parts.component(batch.index()).retain()
+                                    : batch.frame().retain());
+                }
+            }
+        } finally {
+            batch.release();
+        }
+        readArrived();
+    }
+
+    /** Takes a frame off the segment. If it waits for others of the same moment, {@link #readArrived} must follow. */
+    void receiveFromSegment(ByteBuf frame) {
+        arrive(frame);
+        if (!role.gathersFrames()) {
+            readArrived();
+        }
+    }
+
+    private void arrive(ByteBuf frame) {
         FrameBuf copy;
         try {
-            FrameBuf.Builder metadata = frame instanceof FrameBuf given
-                    ? given.toBuilder()
-                    : FrameBuf.builder()
-                            .timestamp(segment.elapsed().toNanos(), TimestampSource.SOFTWARE)
-                            .packetType(packetTypeOf(frame));
+            ensureOpen();
             int length = frame.readableBytes();
-            copy = metadata.build(alloc().buffer(length).writeBytes(frame, frame.readerIndex(), length));
+            copy = metadataOf(frame).build(alloc().buffer(length).writeBytes(frame, frame.readerIndex(), length));
         } finally {
             frame.release();
         }
-        writeInbound(copy);
+        if (writer.isLinkUp() && role.filter.test(copy)) {
+            role.unread.add(copy);
+        } else {
+            copy.release();
+        }
+    }
+
+    private FrameBuf.Builder metadataOf(ByteBuf frame) {
+        if (!(frame instanceof FrameBuf given)) {
+            return FrameBuf.builder()
+                    .timestamp(segment.elapsed().toNanos(), TimestampSource.SOFTWARE)
+                    .packetType(packetTypeOf(frame));
+        }
+        // Most capture files do not say whom a frame was for, and the filter of a datagram or a server must know.
+        boolean untold =
+                given.packetType() == PacketType.UNKNOWN && given.linkType().equals(LinkType.ETHERNET);
+        return untold && role.splitsFrames() ? given.toBuilder().packetType(packetTypeOf(frame)) : given.toBuilder();
+    }
+
+    void readArrived() {
+        if (reading) {
+            return;
+        }
+        reading = true;
+        try {
+            while (!role.unread.isEmpty() && role.wantsFrames()) {
+                role.readOnce();
+            }
+        } finally {
+            reading = false;
+        }
     }
 
     /**
@@ -124,12 +221,13 @@ public final class EmbeddedStation extends EmbeddedChannel {
         checkException();
         ByteBuf written = readOutbound();
         if (written == null) {
-            throw new AssertionError(mac + " wrote and flushed nothing; expected:\n" + dump(wanted), lastRefusedWrite);
+            throw new AssertionError(
+                    link.mac() + " wrote and flushed nothing; expected:\n" + dump(wanted), writer.lastFailure);
         }
         byte[] actual = ByteBufUtil.getBytes(written);
         int difference = Arrays.mismatch(wanted, actual);
         if (difference >= 0) {
-            throw new AssertionError(mac + " wrote a frame that differs at byte " + difference + "; expected:\n"
+            throw new AssertionError(link.mac() + " wrote a frame that differs at byte " + difference + "; expected:\n"
                     + dump(wanted) + "\nbut was:\n" + dump(actual));
         }
     }
@@ -142,9 +240,28 @@ public final class EmbeddedStation extends EmbeddedChannel {
     public void assertNothingWritten() {
         checkException();
         if (outboundMessages().peek() instanceof ByteBuf first) {
-            throw new AssertionError(mac + " wrote " + outboundMessages().size() + " unexpected frame(s); the first:\n"
-                    + ByteBufUtil.prettyHexDump(first));
+            throw new AssertionError(link.mac() + " wrote " + outboundMessages().size()
+                    + " unexpected frame(s); the first:\n" + ByteBufUtil.prettyHexDump(first));
         }
+    }
+
+    /**
+     * Takes this station's link down, or brings it up, and fires a {@link LinkStateEvent} if that is a change. While it
+     * is down, no frame arrives, the station is not writable, and its writes wait.
+     */
+    public void setLinkUp(boolean up) {
+        if (up != writer.isLinkUp() && isOpen()) {
+            writer.setLinkUp(up);
+            pipeline().fireUserEventTriggered(up ? LinkStateEvent.UP : LinkStateEvent.DOWN);
+            writer.write();
+            runPendingTasks();
+            checkException();
+        }
+    }
+
+    /** Returns the open children of a server station, oldest first. Any other station has none. */
+    public List<Channel> children() {
+        return role.children();
     }
 
     /** Advances the whole segment, as {@link EmbeddedSegment#advance} does. */
@@ -157,41 +274,97 @@ public final class EmbeddedStation extends EmbeddedChannel {
     @Override
     public void freezeTime() {}
 
+    /** Always throws, since the stations of a segment share its clock. */
+    @Override
+    public void unfreezeTime() {
+        throw new IllegalStateException("a station's clock moves only with its segment's");
+    }
+
+    @Override
+    public void runPendingTasks() {
+        role.runTasks(super::runPendingTasks);
+    }
+
+    @Override
+    public long runScheduledPendingTasks() {
+        long[] nanosToNext = {0};
+        role.runTasks(() -> nanosToNext[0] = super.runScheduledPendingTasks());
+        return nanosToNext[0];
+    }
+
+    void recordChildException(Throwable cause) {
+        childException = childException == null ? cause : childException;
+    }
+
+    /** Throws an exception that has reached the end of this station's pipeline, or of a child's. */
+    @Override
+    public void checkException() {
+        super.checkException();
+        Throwable cause = childException;
+        if (cause != null) {
+            childException = null;
+            PlatformDependent.throwException(cause);
+        }
+    }
+
+    @Override
+    public ChannelConfig config() {
+        return config;
+    }
+
+    @Override
+    public @Nullable SocketAddress remoteAddress() {
+        return role.peer();
+    }
+
     @Override
     protected SocketAddress localAddress0() {
-        return PacketAddress.of("embedded0", EtherType.ALL, mac);
+        return link.localAddress();
     }
 
     @Override
     protected @Nullable SocketAddress remoteAddress0() {
-        return null;
+        return role.peer();
+    }
+
+    @Override
+    protected void doBeginRead() {
+        role.requestRead();
+        if (!role.unread.isEmpty()) {
+            eventLoop().execute(this::readArrived);
+        }
+    }
+
+    private void cancelRead() {
+        role.cancelRead();
+    }
+
+    @Override
+    protected void handleInboundMessage(Object message) {
+        if (!role.takeUnhandled(message)) {
+            super.handleInboundMessage(message);
+        }
     }
 
     @Override
     protected Object filterOutboundMessage(Object message) {
-        if (!(message instanceof ByteBuf frame)) {
-            lastRefusedWrite = new UnsupportedOperationException(
-                    "unsupported message type: " + message.getClass().getName() + " (expected: ByteBuf)");
-            throw lastRefusedWrite;
+        try {
+            return role.filterWrite(message);
+        } catch (RuntimeException refused) {
+            writer.lastFailure = refused;
+            throw refused;
         }
-        if (frame.readableBytes() < ETHERNET_HEADER_LENGTH) {
-            lastRefusedWrite = new IllegalArgumentException(
-                    "a frame of " + frame.readableBytes() + " bytes is shorter than an Ethernet header");
-            throw lastRefusedWrite;
-        }
-        return message;
     }
 
     @Override
-    protected void handleOutboundMessage(Object message) {
-        ByteBuf frame = (ByteBuf) message;
-        byte[] bytes = ByteBufUtil.getBytes(frame);
-        frame.release();
-        // A cancelled write arrives here as an empty buffer.
-        if (bytes.length > 0) {
-            outboundMessages().add(Unpooled.copiedBuffer(bytes));
-            segment.transmit(this, bytes);
-        }
+    protected void doWrite(ChannelOutboundBuffer out) {
+        writer.write();
+    }
+
+    @Override
+    protected void doClose() throws Exception {
+        super.doClose();
+        role.close();
     }
 
     private PacketType packetTypeOf(ByteBuf frame) {
@@ -202,7 +375,7 @@ public final class EmbeddedStation extends EmbeddedChannel {
         if (destination.isMulticast()) {
             return destination.isBroadcast() ? PacketType.BROADCAST : PacketType.MULTICAST;
         }
-        return destination.equals(mac) ? PacketType.HOST : PacketType.OTHER_HOST;
+        return destination.equals(link.mac()) ? PacketType.HOST : PacketType.OTHER_HOST;
     }
 
     private static String dump(byte[] frame) {

@@ -4,6 +4,7 @@ import io.packetmmap.link.EtherType;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.PacketAddress;
 import java.io.IOException;
+import java.net.SocketAddress;
 import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;
 
@@ -24,6 +25,26 @@ public final class DatagramHeader {
         this.own = own;
         this.linkHasMacs = linkHasMacs;
         fields = ByteBuffer.wrap(header);
+    }
+
+    /** Returns the address of a connect, if any channel could connect to it. */
+    public static PacketAddress asPeer(SocketAddress remote) {
+        if (!(remote instanceof PacketAddress peer) || peer.etherType() == EtherType.ALL) {
+            throw new IllegalArgumentException(
+                    "cannot connect to " + remote + ": it must be a PacketAddress with an EtherType");
+        }
+        return peer;
+    }
+
+    /** Throws unless a channel that is bound to its own address can connect to the peer. */
+    public static void checkPeer(PacketAddress peer, PacketAddress own, boolean linkHasMacs) throws IOException {
+        if (!peer.interfaceName().equals(own.interfaceName())
+                || (own.etherType() != EtherType.ALL && own.etherType() != peer.etherType())) {
+            throw new IOException("cannot connect to " + peer + " from a channel that is bound to " + own);
+        }
+        if (peer.mac() == null && linkHasMacs) {
+            throw new IOException("cannot connect to " + peer + ": it needs a MAC address");
+        }
     }
 
     public void check(PacketAddress to, int payloadLength) throws IOException {

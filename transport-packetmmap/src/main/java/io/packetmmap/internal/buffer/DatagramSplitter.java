@@ -1,6 +1,7 @@
 package io.packetmmap.internal.buffer;
 
 import io.netty.buffer.ByteBuf;
+import io.netty.channel.Channel;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
@@ -24,14 +25,13 @@ public final class DatagramSplitter {
     private static final int LEAST_ETHER_TYPE = 0x600;
     private static final int CACHE_BITS = 12;
 
-    private final PacketAddress own;
+    private final Channel channel;
 
     /** Pairs of places, the newer first: a sender and its recipient must not push each other out on every frame. */
     private final @Nullable PacketAddress[] cache = new PacketAddress[1 << CACHE_BITS];
 
-    /** Takes the channel's local address. */
-    public DatagramSplitter(PacketAddress own) {
-        this.own = own;
+    public DatagramSplitter(Channel channel) {
+        this.channel = channel;
     }
 
     /** Returns a datagram that shares the frame's reference count. */
@@ -41,7 +41,7 @@ public final class DatagramSplitter {
 
     /** Returns a slice that can grow, and that shares the frame's reference count. */
     public static ByteBuf payload(FrameBuf frame) {
-        int header = (isEthernet(frame) ? ETHERNET_HEADER : COOKED_HEADER) + (frame.vlanTpid() == 0 ? 0 : TAG);
+        int header = headerLength(frame);
         int start = Math.min(header, frame.capacity());
         int length = frame.capacity() - start;
         if (isEthernet(frame) && start == header && frame.getUnsignedShort(header - 2) < LEAST_ETHER_TYPE) {
@@ -49,6 +49,14 @@ public final class DatagramSplitter {
             length = Math.min(length, frame.getUnsignedShort(header - 2));
         }
         return frame.payload(start, length);
+    }
+
+    private static int headerLength(FrameBuf frame) {
+        if (!isEthernet(frame) && !frame.linkType().equals(LinkType.LINUX_SLL2)) {
+            // From a capture file.
+            return frame.networkOffset();
+        }
+        return (isEthernet(frame) ? ETHERNET_HEADER : COOKED_HEADER) + (frame.vlanTpid() == 0 ? 0 : TAG);
     }
 
     public PacketAddress sender(FrameBuf frame) {
@@ -67,7 +75,7 @@ public final class DatagramSplitter {
         }
         // Cooked mode keeps only the kind of destination.
         PacketType type = frame.packetType();
-        return bits(type == PacketType.BROADCAST ? MacAddress.BROADCAST : type == PacketType.HOST ? own.mac() : null);
+        return bits(type == PacketType.BROADCAST ? MacAddress.BROADCAST : type == PacketType.HOST ? own().mac() : null);
     }
 
     private PacketAddress address(FrameBuf frame, long mac) {
@@ -86,12 +94,17 @@ public final class DatagramSplitter {
                 return known;
             }
         }
-        PacketAddress made = PacketAddress.of(own.interfaceName(), type);
+        PacketAddress made = PacketAddress.of(own().interfaceName(), type);
         made = mac == NO_MAC ? made : made.withMac(MacAddress.of(mac));
         made = vlan == PacketAddress.NO_VLAN ? made : made.withVlan(vlan, priority);
         cache[pair + 1] = cache[pair];
         cache[pair] = made;
         return made;
+    }
+
+    /** It follows the interface's MAC address. */
+    private PacketAddress own() {
+        return (PacketAddress) channel.localAddress();
     }
 
     private static long macAt(FrameBuf frame, int index) {

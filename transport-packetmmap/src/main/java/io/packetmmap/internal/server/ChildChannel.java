@@ -40,7 +40,6 @@ final class ChildChannel extends AbstractChannel {
     final ChildReader reader;
 
     private final ChildWriter writer;
-    private final PacketAddress local;
     private final PacketAddress remote;
     private final Listener listener;
     private final ShutdownWatch shutdownWatch = new ShutdownWatch(this::onLoopShutdown);
@@ -60,15 +59,8 @@ final class ChildChannel extends AbstractChannel {
     private boolean hasLoop;
     private boolean expired;
 
-    ChildChannel(
-            Channel server,
-            PacketAddress local,
-            PacketAddress remote,
-            FrameQueue queue,
-            SharedWriter shared,
-            Listener listener) {
+    ChildChannel(Channel server, PacketAddress remote, FrameQueue queue, SharedWriter shared, Listener listener) {
         super(server);
-        this.local = local;
         this.remote = remote;
         this.listener = listener;
         reader = new ChildReader(this, queue, listener::caughtUp);
@@ -200,9 +192,15 @@ final class ChildChannel extends AbstractChannel {
         return true;
     }
 
+    /** Not cached, since the server's follows the interface's MAC address. */
+    @Override
+    public SocketAddress localAddress() {
+        return localAddress0();
+    }
+
     @Override
     protected SocketAddress localAddress0() {
-        return local;
+        return parent().localAddress();
     }
 
     @Override

@@ -32,7 +32,6 @@ public final class Children {
 
     private final Channel server;
     private final ChildHost host;
-    private final PacketAddress own;
     private final ChildLimits limits;
     private final DatagramSplitter splitter;
     private final SharedWriter writer;
@@ -54,12 +53,11 @@ public final class Children {
     private @Nullable Future<?> sweep;
     private long sweeps;
 
-    public Children(Channel server, ChildHost host, PacketAddress own, ChildLimits limits) {
+    public Children(Channel server, ChildHost host, ChildLimits limits) {
         this.server = server;
         this.host = host;
-        this.own = own;
         this.limits = limits;
-        splitter = new DatagramSplitter(own);
+        splitter = new DatagramSplitter(server);
         writer = new SharedWriter(server, host);
         pacer = new ReadPacer(server, host, limits.ringSlots());
         acceptTurn = new YieldingTask(server, () -> {
@@ -248,7 +246,7 @@ public final class Children {
 
         Peer(long key, PacketAddress address) {
             this.key = key;
-            child = new ChildChannel(server, own, address, new FrameQueue(limits, burstBytes), writer, this);
+            child = new ChildChannel(server, address, new FrameQueue(limits, burstBytes), writer, this);
             follower = new ReadPacer.Follower(child.reader);
         }
 

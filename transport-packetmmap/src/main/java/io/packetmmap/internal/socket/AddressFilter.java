@@ -17,7 +17,7 @@ import org.jspecify.annotations.Nullable;
  * The frames that a channel's address, direction and peer admit. The kernel tests this. It is tested in Java too when
  * an eBPF program has taken the socket's one place for a filter, and for frames that were in the ring at a connect.
  */
-record AddressFilter(Condition inKernel, Predicate<FrameBuf> inJava) {
+public record AddressFilter(Condition inKernel, Predicate<FrameBuf> inJava) {
     private static final AddressFilter OUTGOING =
             new AddressFilter(Conditions.OUTGOING, frame -> frame.packetType() == PacketType.OUTGOING);
     private static final AddressFilter ON_LOOPBACK =
@@ -32,25 +32,42 @@ record AddressFilter(Condition inKernel, Predicate<FrameBuf> inJava) {
                     && !EtherType.isVlanTag(frame.etherType()));
 
     static AddressFilter of(SocketPlan plan, @Nullable PacketAddress peer, List<MacAddress> extraAddresses) {
-        PacketAddress own = plan.address();
         AddressFilter all = OUTGOING.and(ON_LOOPBACK).negate();
         if (!plan.receiving().incoming() || !plan.receiving().outgoing()) {
             all = plan.receiving().outgoing() ? OUTGOING : OUTGOING.negate();
         }
+        return of(all, plan.address(), plan.datagrams(), plan.losesTags(), peer, extraAddresses);
+    }
+
+    /** For the test kit: returns the test of a channel whose options are the defaults. */
+    public static Predicate<FrameBuf> byDefault(PacketAddress own, boolean datagrams, @Nullable PacketAddress peer) {
+        boolean bothWays = own.etherType() == EtherType.ALL && !datagrams;
+        AddressFilter direction = (bothWays ? OUTGOING.and(ON_LOOPBACK) : OUTGOING).negate();
+        return of(direction, own, datagrams, false, peer, List.of()).inJava;
+    }
+
+    private static AddressFilter of(
+            AddressFilter direction,
+            PacketAddress own,
+            boolean datagrams,
+            boolean losesTags,
+            @Nullable PacketAddress peer,
+            List<MacAddress> extraAddresses) {
+        AddressFilter all = direction;
         if (own.etherType() != EtherType.ALL) {
             all = etherType(own.etherType()).and(all);
         }
         if (own.vlanId() != PacketAddress.NO_VLAN) {
             all = all.and(vlan(own.vlanId()));
         }
-        if (own.mac() != null || plan.datagrams()) {
+        if (own.mac() != null || datagrams) {
             AddressFilter forUs = own.mac() == null ? FOR_OTHERS.negate() : destination(own.mac());
             all = all.and(
                     extraAddresses.stream().map(AddressFilter::destination).reduce(forUs, AddressFilter::or));
         }
-        if (plan.datagrams()) {
+        if (datagrams) {
             // V1 would show a tagged frame as untagged.
-            all = all.and(plan.losesTags() ? SIMPLY_TAGGED.and(vlan(0)) : SIMPLY_TAGGED);
+            all = all.and(losesTags ? SIMPLY_TAGGED.and(vlan(0)) : SIMPLY_TAGGED);
         }
         return peer == null ? all : all.and(from(peer, own));
     }

@@ -1,0 +1,61 @@
+package io.packetmmap.testkit;
+
+import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
+
+import io.netty.buffer.ByteBuf;
+import io.netty.channel.embedded.EmbeddedChannel;
+import io.packetmmap.internal.buffer.PackedBatch;
+import io.packetmmap.link.CompositeFrameBatch;
+import io.packetmmap.link.FrameBuf;
+import io.packetmmap.link.LinkDatagram;
+import java.util.function.Predicate;
+
+/** Stands for a {@code PacketMmapChannel}. */
+final class FrameRole extends Role {
+    private static final int MAX_BATCH = 256;
+
+    FrameRole(EmbeddedChannel station, Predicate<FrameBuf> filter) {
+        super(station, filter);
+    }
+
+    @Override
+    boolean splitsFrames() {
+        return false;
+    }
+
+    @Override
+    boolean gathersFrames() {
+        return station.config().getOption(READ_BATCHES);
+    }
+
+    @Override
+    void readOnce() {
+        requested = false;
+        if (!gathersFrames()) {
+            station.writeInbound(unread.remove());
+            return;
+        }
+        CompositeFrameBatch batch = CompositeFrameBatch.newInstance();
+        while (!unread.isEmpty() && batch.size() < MAX_BATCH) {
+            batch.add(unread.remove());
+        }
+        station.writeInbound(batch);
+    }
+
+    @Override
+    Object filterWrite(Object message) {
+        if (message instanceof ByteBuf frame) {
+            if (frame.readableBytes() < StationWriter.ETHERNET_HEADER && !StationWriter.isFlushMarker(frame)) {
+                throw new IllegalArgumentException(
+                        "a frame of " + frame.readableBytes() + " bytes is shorter than an Ethernet header");
+            }
+            return frame;
+        }
+        if (message instanceof LinkDatagram
+                || message instanceof CompositeFrameBatch
+                || message instanceof PackedBatch) {
+            return message;
+        }
+        throw unsupported(message, "ByteBuf, LinkDatagram, FrameBatch");
+    }
+}
