@@ -5,6 +5,7 @@ import io.netty.buffer.ByteBufUtil;
 import io.netty.buffer.Unpooled;
 import io.packetmmap.codec.EthernetHeader;
 import io.packetmmap.codec.PacketBuilder;
+import io.packetmmap.link.EtherType;
 import io.packetmmap.testsuite.lab.Host;
 import io.packetmmap.testsuite.lab.Shell;
 import io.packetmmap.testsuite.lab.Veth;
@@ -129,7 +130,7 @@ final class Udp {
         ByteBuf frames = Unpooled.buffer();
         for (int flow = 0; flow < FLOWS; flow++) {
             new PacketBuilder()
-                    .ethernet(new EthernetHeader(Veth.MAC_B, Veth.MAC_A, 0))
+                    .ethernet(new EthernetHeader(Veth.MAC_B, Veth.MAC_A, EtherType.IPV4))
                     .ip(InetAddress.getByName(lane.network + (2 + flow % 16)), InetAddress.getByName(lane.network + 1))
                     .udp(20_000 + flow, lane.port)
                     .write(frames, Unpooled.wrappedBuffer(new byte[size]).setByte(Job.MARK_OFFSET, flow));
