@@ -103,7 +103,8 @@ run_tests() {
 # Usage: availability CLASSPATH PATTERN [JVM_FLAG...]. Matches what PacketMmap says of itself.
 availability() {
   local answer
-  answer=$("${JAVA_HOME:+$JAVA_HOME/bin/}java" "${@:3}" -cp "$1" "$root/testsuite/consumer/Availability.java")
+  snippet "$root/docs/deployment.md" java >"$work/Availability.java"
+  answer=$("${JAVA_HOME:+$JAVA_HOME/bin/}java" "${@:3}" -cp "$1" "$work/Availability.java")
   echo "$answer"
   # shellcheck disable=SC2053
   [[ $answer == $2 ]]
