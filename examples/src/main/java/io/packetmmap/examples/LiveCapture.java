@@ -1,11 +1,12 @@
 package io.packetmmap.examples;
 
+import static io.packetmmap.channel.PacketMmapChannelOption.BLOCK_TIMEOUT_MILLIS;
 import static io.packetmmap.channel.PacketMmapChannelOption.DIRECTION;
 import static io.packetmmap.channel.PacketMmapChannelOption.FILTER;
 import static io.packetmmap.channel.PacketMmapChannelOption.PROMISCUOUS;
 import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
 import static io.packetmmap.channel.PacketMmapChannelOption.RING_VERSION;
-import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
+import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_GEOMETRY;
 import static io.packetmmap.channel.PacketMmapChannelOption.SNAP_LENGTH;
 import static io.packetmmap.channel.PacketMmapChannelOption.TX_RING_BYTES;
 
@@ -15,6 +16,7 @@ import io.netty.channel.ChannelOption;
 import io.netty.channel.SimpleChannelInboundHandler;
 import io.packetmmap.channel.LinkInterface;
 import io.packetmmap.channel.PacketMmapChannel;
+import io.packetmmap.channel.RingGeometry;
 import io.packetmmap.channel.RingVersion;
 import io.packetmmap.filter.PacketFilter;
 import io.packetmmap.link.FrameBatch;
@@ -27,8 +29,9 @@ import java.util.concurrent.TimeUnit;
 
 /** Reads batches from a V3 ring, and prints them or passes them to a recorder. */
 final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
-    /** A V3 block that is not full comes only after its timeout. */
-    private static final long LAST_BLOCK_MILLIS = 50;
+    private static final int BLOCK_MILLIS = 20;
+    /** A block that is not full comes only after its timeout, and on some kernels after two. */
+    private static final long LAST_BLOCK_MILLIS = 3 * BLOCK_MILLIS;
 
     private static final long MIN_RING_BYTES = 1 << 20;
 
@@ -46,7 +49,8 @@ final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
             Bootstrap bootstrap = service.bootstrap()
                     .option(RING_VERSION, RingVersion.V3)
                     .option(READ_BATCHES, true)
-                    .option(RX_RING_BYTES, Math.max(MIN_RING_BYTES, 1024L * flags.ringKibibytes))
+                    .option(RX_RING_GEOMETRY, ringOf(1024L * flags.ringKibibytes))
+                    .option(BLOCK_TIMEOUT_MILLIS, BLOCK_MILLIS)
                     .option(TX_RING_BYTES, 0L)
                     .option(SNAP_LENGTH, flags.keptBytes())
                     .option(PROMISCUOUS, !flags.notPromiscuous && !any)
@@ -86,6 +90,12 @@ final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
                 recorder.closeFuture().sync();
             }
         }
+    }
+
+    /** Each block wakes the event loop and the recorder's thread, so they are larger than by default. */
+    private static RingGeometry ringOf(long bytes) {
+        int blockSize = bytes >= 32 << 20 ? 512 << 10 : 128 << 10;
+        return RingGeometry.of(blockSize, (int) (Math.max(bytes, MIN_RING_BYTES) / blockSize), 2048);
     }
 
     private CaptureRecorder record(PacketMmapChannel channel, LinkType linkType) throws IOException {

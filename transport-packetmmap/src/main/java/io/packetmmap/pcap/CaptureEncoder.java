@@ -1,6 +1,7 @@
 package io.packetmmap.pcap;
 
 import io.netty.buffer.ByteBuf;
+import io.packetmmap.internal.buffer.PackedBatch;
 import io.packetmmap.link.CaptureNotes;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
@@ -172,6 +173,14 @@ public abstract sealed class CaptureEncoder permits PcapEncoder, PcapngEncoder {
 
     /** Appends nothing if it throws {@link IllegalArgumentException}. */
     abstract void putRecord(FrameRecord frame, ByteBuffer out);
+
+    /**
+     * A short cut for {@link #putRecord}: appends the batch's current frame and those that follow, for as long as they
+     * are ordinary and end by an index. Returns how many, and leaves the cursor on the first that it has not taken.
+     */
+    int putRun(PackedBatch batch, ByteBuffer out, int end) {
+        return 0;
+    }
 
     abstract void putInterface(CaptureInterface source, ByteBuffer out);
 

@@ -9,9 +9,6 @@ import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.Locale;
 import java.util.zip.ZipException;
-import net.jpountz.lz4.LZ4Factory;
-import net.jpountz.lz4.LZ4FrameInputStream;
-import net.jpountz.xxhash.XXHashFactory;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -27,7 +24,6 @@ final class Decompression {
     private static final int SKIPPABLE_FRAME = 0x502a4d18;
 
     private static final int LZ4 = 0x04224d18;
-    private static final int LZ4_INDEPENDENT_BLOCKS = 0x20;
     private static final int LZ4_LEGACY = 0x02214c18;
     private static final int XZ = 0xfd377a58;
     private static final int BZIP2 = 0x425a68;
@@ -45,15 +41,7 @@ final class Decompression {
             return openWith(Library.ZSTD, new Source(start, rest));
         }
         if (magic == LZ4) {
-            byte[] flags = readUpTo(1, rest);
-            if (flags.length == 1 && (flags[0] & LZ4_INDEPENDENT_BLOCKS) == 0) {
-                throw unsupported("lz4 in linked blocks", "lz4 -d");
-            }
-            byte[] longerStart = ByteBuffer.allocate(MAGIC_LENGTH + flags.length)
-                    .put(start)
-                    .put(flags)
-                    .array();
-            return openWith(Library.LZ4, new Source(longerStart, rest));
+            return openWith(Library.LZ4, new Source(start, rest));
         }
         if (magic == LZ4_LEGACY) {
             throw unsupported("lz4's legacy format", "lz4 -d");
@@ -120,10 +108,7 @@ final class Decompression {
 
     private static final class Lz4 {
         static InputStream open(InputStream source) throws IOException {
-            return new LZ4FrameInputStream(
-                    source,
-                    LZ4Factory.safeInstance().safeDecompressor(),
-                    XXHashFactory.safeInstance().hash32());
+            return new Lz4Input(source);
         }
     }
 

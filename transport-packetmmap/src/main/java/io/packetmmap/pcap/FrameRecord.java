@@ -16,7 +16,6 @@ final class FrameRecord {
     long nanos;
     int length;
     int wireLength;
-    int interfaceIndex;
     /** Null if unknown. The frame then counts as being from the interface in the file's header. */
     @Nullable
     LinkType linkType;
@@ -25,8 +24,10 @@ final class FrameRecord {
 
     private @Nullable ByteBuf buffer;
     private @Nullable FrameBatch batch;
-    /** Null where the frame is to be asked, which only pcapng does. */
+    /** Null where the batch is to be asked for this and the index, which only pcapng does. */
     private @Nullable PacketType packetType;
+
+    private int interfaceIndex;
 
     FrameRecord set(FrameBuf frame) {
         setBytes(frame, null, frame.readableBytes());
@@ -43,8 +44,8 @@ final class FrameRecord {
     FrameRecord set(FrameBatch cursor) {
         setBytes(null, cursor, cursor.length());
         nanos = cursor.timestampNanos();
-        wireLength = cursor.isTruncated() ? Math.max(cursor.wireLength(), length) : length;
-        interfaceIndex = cursor.interfaceIndex();
+        int claimed = cursor.wireLength();
+        wireLength = claimed > length && cursor.isTruncated() ? claimed : length;
         linkType = cursor.linkType();
         notes = cursor.notes();
         packetType = null;
@@ -80,6 +81,10 @@ final class FrameRecord {
 
     PacketType packetType() {
         return packetType == null ? Objects.requireNonNull(batch).packetType() : packetType;
+    }
+
+    int interfaceIndex() {
+        return packetType == null ? Objects.requireNonNull(batch).interfaceIndex() : interfaceIndex;
     }
 
     /** Appends the frame's first bytes to a buffer whose limit is its capacity. */

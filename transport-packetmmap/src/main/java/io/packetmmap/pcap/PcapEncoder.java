@@ -1,5 +1,6 @@
 package io.packetmmap.pcap;
 
+import io.packetmmap.internal.buffer.PackedBatch;
 import io.packetmmap.link.CaptureNotes;
 import io.packetmmap.link.LinkType;
 import java.nio.ByteBuffer;
@@ -61,6 +62,34 @@ final class PcapEncoder extends CaptureEncoder {
         }
         out.putLong(twoInts((int) seconds, (int) (frame.nanos - seconds * PcapLayout.NANOS_PER_SECOND)));
         frame.copyTo(out.putLong(twoInts(length, wireLength)), length);
+    }
+
+    @Override
+    @SuppressWarnings("ReferenceEquality") // An equal link type takes the long way, to the same result.
+    int putRun(PackedBatch batch, ByteBuffer out, int end) {
+        ByteBuffer memory = batch.memory();
+        int first = batch.index();
+        int at = out.position();
+        do {
+            int frame = batch.index();
+            int length = Math.min(batch.length(), snapLength);
+            long nanos = batch.timestampNanos();
+            long seconds = nanos / PcapLayout.NANOS_PER_SECOND;
+            if (length > end - at - PcapLayout.RECORD_HEADER_LENGTH
+                    || nanos < 0
+                    || seconds >>> 32 != 0
+                    || batch.isLeftOut(frame)
+                    || batch.linkType() != linkType
+                    || batch.notes().fcsLength() != fcsLength) {
+                break;
+            }
+            out.putLong(at, twoInts((int) seconds, (int) (nanos - seconds * PcapLayout.NANOS_PER_SECOND)));
+            out.putLong(at + Long.BYTES, twoInts(length, Math.max(batch.wireLength(), batch.length())));
+            out.put(at + PcapLayout.RECORD_HEADER_LENGTH, memory, batch.offsetOf(frame), length);
+            at += PcapLayout.RECORD_HEADER_LENGTH + length;
+        } while (batch.next());
+        out.position(at);
+        return batch.index() - first;
     }
 
     private static long twoInts(int first, int second) {

@@ -39,7 +39,7 @@ final class PcapngEncoder extends CaptureEncoder {
 
     @Override
     int maxRecordLength(FrameRecord frame) {
-        Entry source = interfaces.find(frame.interfaceIndex, frame.linkType, frame.notes);
+        Entry source = interfaces.find(frame.interfaceIndex(), frame.linkType, frame.notes);
         int description = source != null && source.number == PcapngInterfaces.NOT_DESCRIBED
                 ? maxDescriptionLength(source.notes)
                 : 0;
@@ -90,7 +90,7 @@ final class PcapngEncoder extends CaptureEncoder {
     void putRecord(FrameRecord frame, ByteBuffer out) {
         checkNotBefore1970(frame.nanos);
         int flags = PcapngLayout.flags(frame.packetType(), frame.notes.fcsLength());
-        int number = describe(interfaces.find(frame.interfaceIndex, frame.linkType, frame.notes), out).number;
+        int number = describe(interfaces.find(frame.interfaceIndex(), frame.linkType, frame.notes), out).number;
         latestNanos = Math.max(latestNanos, frame.nanos);
 
         int start = openBlock(PcapngLayout.ENHANCED_PACKET, out);
@@ -120,7 +120,7 @@ final class PcapngEncoder extends CaptureEncoder {
 
     @Override
     void countDropped(FrameRecord frame) {
-        Entry found = interfaces.find(frame.interfaceIndex, frame.linkType, frame.notes);
+        Entry found = interfaces.find(frame.interfaceIndex(), frame.linkType, frame.notes);
         Entry source = found == null ? interfaces.first : found;
         if (source.dropped++ == 0 && source.number == PcapngInterfaces.NOT_DESCRIBED) {
             lateDescriptionBytes += maxDescriptionLength(source.notes);

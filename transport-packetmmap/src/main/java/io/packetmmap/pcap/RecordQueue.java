@@ -1,6 +1,7 @@
 package io.packetmmap.pcap;
 
 import io.netty.buffer.ByteBuf;
+import io.packetmmap.internal.buffer.PackedBatch;
 import io.packetmmap.link.CaptureNotes;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
@@ -82,6 +83,9 @@ final class RecordQueue {
         long now = outgoing ? FrameRecord.wallClockNanos() : 0;
         IllegalArgumentException refusal = null;
         for (batch.rewind(); batch.next(); ) {
+            if (!outgoing && batch instanceof PackedBatch packed && addRun(packed)) {
+                break;
+            }
             if (batch.isLeftOut(batch.index())) {
                 continue;
             }
@@ -98,6 +102,17 @@ final class RecordQueue {
         if (refusal != null) {
             throw refusal;
         }
+    }
+
+    /** Returns whether that has reached the end of the batch. */
+    private boolean addRun(PackedBatch batch) {
+        if (file == null || filling == null) {
+            return false;
+        }
+        int frames = file.putRun(batch, filling.bytes, settings.fileBytes);
+        filling.frames += frames;
+        acceptedFrames += frames;
+        return batch.index() == batch.size();
     }
 
     private void wakeIfWorthIt() {

@@ -1,5 +1,6 @@
 package io.packetmmap.pcap;
 
+import io.packetmmap.internal.buffer.PackedBatch;
 import io.packetmmap.link.CaptureNotes;
 import java.nio.ByteBuffer;
 
@@ -53,6 +54,15 @@ final class RecordedFile {
         }
         length += out.position() - start;
         hasFrames = true;
+    }
+
+    /** As {@link CaptureEncoder#putRun}, within a limit on the file's length. The first frame takes the long way. */
+    int putRun(PackedBatch batch, ByteBuffer out, long limit) {
+        int start = out.position();
+        int room = (int) Math.min(out.remaining(), limit - length - encoder.maxTrailerLength());
+        int frames = hasFrames ? encoder.putRun(batch, out, start + room) : 0;
+        length += out.position() - start;
+        return frames;
     }
 
     void countDropped(FrameRecord frame) {

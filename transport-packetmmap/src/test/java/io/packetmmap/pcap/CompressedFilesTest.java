@@ -44,7 +44,7 @@ class CompressedFilesTest {
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {"gzip", "zstd", "lz4", "lz4 -B4 -BX --content-size"})
+    @ValueSource(strings = {"gzip", "zstd", "lz4", "lz4 -B4 -BX --content-size", "lz4 -B4 -BD", "lz4 -B32 -BD -9"})
     void readsWhatTheToolsWriteAlsoWhenJoined(String tool) throws Exception {
         List<Sample> samples = Sample.numbered(3000);
         byte[] file = Sample.join(
@@ -125,8 +125,7 @@ class CompressedFilesTest {
     }
 
     @ParameterizedTest
-    @CsvSource({"fd377a585a00, xz -d", "425a6839, bzip2 -d", "504b0304, unzip", "02214c18, lz4 -d", "04224d1844, lz4 -d"
-    })
+    @CsvSource({"fd377a585a00, xz -d", "425a6839, bzip2 -d", "504b0304, unzip", "02214c18, lz4 -d"})
     void namesTheCureForOtherCompressions(String start, String cure) {
         assertThatExceptionOfType(CaptureFileException.class)
                 .isThrownBy(() -> Sample.read(HexFormat.of().parseHex(start)))

@@ -4,6 +4,8 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatIllegalStateException;
 
 import io.netty.channel.embedded.EmbeddedChannel;
+import io.packetmmap.link.FrameBatch;
+import io.packetmmap.link.LinkType;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.NoSuchFileException;
@@ -67,6 +69,29 @@ class RotationTest {
                 .hasSizeBetween(20, 26)
                 .allMatch(file -> file.toFile().length() <= 10_000);
         assertThat(Files.readAllBytes(files().get(1))[0] == 0x1f).isEqualTo(name.endsWith(".gz"));
+    }
+
+    @Test
+    void rotatesWithinABatchJustAsBetweenFrames() throws Exception {
+        CaptureRecorder recorder =
+                builder("t.pcap").rotateAfterBytes(10_000).snapLength(100).build();
+        EmbeddedChannel channel = new EmbeddedChannel(recorder);
+        try (CaptureReader reader = Sample.open(Sample.write(CaptureFormat.PCAP, LinkType.ETHERNET, SAMPLES))) {
+            for (FrameBatch batch; (batch = reader.readBatch()) != null; channel.releaseInbound()) {
+                channel.writeInbound(batch);
+            }
+        }
+        recorder.close().sync();
+        List<Path> fromBatches = files();
+        record(builder("u.pcap").rotateAfterBytes(10_000).snapLength(100), SAMPLES);
+
+        assertThat(recorder.recordedFrames()).isEqualTo(SAMPLES.size());
+        assertThat(fromBatches)
+                .hasSizeGreaterThan(10)
+                .hasSize(files().size() / 2)
+                .allSatisfy(file -> assertThat(file)
+                        .hasSameBinaryContentAs(
+                                folder.resolve(file.getFileName().toString().replace("t-", "u-"))));
     }
 
     @Test
