@@ -87,8 +87,17 @@ public final class PacketSocket extends FileDescriptor {
 
     /** Returns the frames dropped since the last call. */
     public long takeDrops() throws IOException {
+        return takeStatistic(4);
+    }
+
+    /** Returns the frames that have passed the filter, dropped or not. It resets the count of drops too. */
+    public long takeArrivals() throws IOException {
+        return takeStatistic(0);
+    }
+
+    private long takeStatistic(int field) throws IOException {
         return Integer.toUnsignedLong(get("PACKET_STATISTICS", Linux.SOL_PACKET, Linux.PACKET_STATISTICS, 12)
-                .getInt(4));
+                .getInt(field));
     }
 
     public void setMembership(boolean member, int interfaceIndex, int type, @Nullable MacAddress mac)

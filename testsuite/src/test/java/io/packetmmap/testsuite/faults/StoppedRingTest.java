@@ -2,6 +2,7 @@ package io.packetmmap.testsuite.faults;
 
 import static io.packetmmap.channel.PacketMmapChannelOption.FANOUT;
 import static io.packetmmap.channel.PacketMmapChannelOption.OFFLOADS;
+import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_GEOMETRY;
 import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
@@ -120,6 +121,25 @@ class StoppedRingTest extends LabTest {
         assertThat(ByteBufUtil.getBytes(kept)).isEqualTo(Frames.numbered(99));
         kept.release();
         assertThat(keeper.errors).isEmpty();
+    }
+
+    /** A frame that comes at the very start or end of a renewal may be counted twice. */
+    @Test
+    void framesThatComeDuringARenewalAreCounted() throws Exception {
+        PacketMmapChannel channel = bind(
+                bootstrap(inbox).option(OFFLOADS, true).option(RX_RING_BYTES, 64L << 20), PacketAddress.of(tap.name()));
+        tap.injectUnfragmented(EtherType.IPV4);
+        long sent = 1;
+        for (; sent < 5_000_000 && inbox.frames.isEmpty(); sent++) {
+            tap.inject(PROBE);
+        }
+
+        long all = sent;
+        await(
+                "every frame to be counted",
+                () -> channel.statistics().received() + channel.statistics().dropped() >= all);
+        assertThat(channel.statistics().dropped()).isLessThanOrEqualTo(all + all / 2);
+        assertThat(Watchdog.take("virtio header")).hasSizeLessThanOrEqualTo(1);
     }
 
     @Test

@@ -58,12 +58,6 @@ final class RingRenewer {
                         + "ring. Use RING_VERSION V3, or set TX_RING_BYTES to 0 and send on another channel"));
             }
         } else if (renewal == null) {
-            LOGGER.log(
-                    hasWarned ? InternalLogLevel.DEBUG : InternalLogLevel.WARN,
-                    "{}: {}. It is being renewed, and frames are lost meanwhile. RING_VERSION V3 does not stop.",
-                    channel,
-                    CAUSE);
-            hasWarned = true;
             try {
                 ring.vacate();
             } catch (IOException e) {
@@ -75,6 +69,13 @@ final class RingRenewer {
                 return true;
             });
             renewal.whenComplete((done, failure) -> LoopTasks.execute(channel, this::finish));
+            // Last, since a first message may take longer than the renewal.
+            LOGGER.log(
+                    hasWarned ? InternalLogLevel.DEBUG : InternalLogLevel.WARN,
+                    "{}: {}. It is being renewed, and frames are lost meanwhile. RING_VERSION V3 does not stop.",
+                    channel,
+                    CAUSE);
+            hasWarned = true;
         }
     }
 
@@ -93,6 +94,7 @@ final class RingRenewer {
             return;
         }
         detector.reset();
+        drops.checkSoon();
         onRenewed.run();
     }
 

@@ -51,7 +51,7 @@ public final class RingSocket implements AutoCloseable {
     /** Keeps the descriptor open during a renewal, which is too slow for the socket's lock. */
     private final Object renewalLock = new Object();
 
-    private SocketFilter filter;
+    private volatile SocketFilter filter;
 
     // Guarded by this.
     private final Memberships memberships;
@@ -220,8 +220,14 @@ public final class RingSocket implements AutoCloseable {
     /** Has the kernel replace the RX ring, which has been vacated. This blocks. */
     public void renewRxRing() throws IOException {
         synchronized (renewalLock) {
-            if (receiver.isOpen()) {
+            if (!receiver.isOpen()) {
+                return;
+            }
+            try (GapCounter gap = GapCounter.start(plan, filter)) {
+                long before = collectKernelDrops();
                 RingMaker.renewRx(plan, receiver);
+                long alreadyCounted = collectKernelDrops() - before;
+                countDrops(Math.max(0, gap.frames() - alreadyCounted));
             }
         }
     }
