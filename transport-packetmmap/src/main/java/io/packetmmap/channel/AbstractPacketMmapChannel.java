@@ -474,6 +474,15 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
             }
 
             @Override
+            public void close(ChannelPromise promise) {
+                IoDriver driver = driver();
+                if (driver != null) {
+                    driver.beforeClose();
+                }
+                RingUnsafe.this.close(promise);
+            }
+
+            @Override
             public void deregister(ChannelPromise promise) {
                 if (!lifecycle.defersDeregistration(promise)) {
                     RingUnsafe.this.deregister(promise);

@@ -25,6 +25,10 @@ import org.jspecify.annotations.Nullable;
  * <p>Channels that are given the <em>same instance</em> form a group, under an id that the kernel picks. Use {@link
  * #bind} to make one channel for each event loop, or set {@link PacketMmapChannelOption#FANOUT} on each. A closed
  * member's share goes to the others.
+ *
+ * <pre>{@code
+ * ChannelGroup members = Fanout.hash().bind(bootstrap, PacketAddress.of("eth0")).sync().getNow();
+ * }</pre>
  */
 public final class Fanout {
     private final FanoutGroups.Settings settings;

@@ -6,8 +6,7 @@ import io.netty.channel.ChannelPromise;
 import io.netty.channel.RecvByteBufAllocator;
 import java.net.SocketAddress;
 
-/** Stands in front of {@code AbstractUnsafe}, whose {@code register}, {@code bind}, {@code write} and {@code flush} are final,
- * as {@code deregister} is up to Netty 4.2.10. */
+/** Stands in front of {@code AbstractUnsafe}, whose methods that a packet channel must change are final. */
 abstract class ForwardingUnsafe implements Channel.Unsafe {
     private final Channel.Unsafe target;
 
@@ -42,7 +41,7 @@ abstract class ForwardingUnsafe implements Channel.Unsafe {
     }
 
     @Override
-    public final void close(ChannelPromise promise) {
+    public void close(ChannelPromise promise) {
         target.close(promise);
     }
 

@@ -8,6 +8,11 @@ import io.packetmmap.link.TimestampSource;
  * The options of this transport. Those marked live can be set at any time, from any thread; the others only before the
  * bind. {@link ChannelOption#SO_RCVBUF}, {@link ChannelOption#SO_SNDBUF} and Netty's {@code IntegerUnixChannelOption}
  * and {@code RawUnixChannelOption} work too, and are live.
+ *
+ * <pre>{@code
+ * bootstrap.option(PacketMmapChannelOption.RX_RING_BYTES, 64L << 20);
+ * channel.config().setOption(PacketMmapChannelOption.PROMISCUOUS, true);
+ * }</pre>
  */
 public final class PacketMmapChannelOption {
     /** The layout of the rings. Default: {@link RingVersion#V2}. */
@@ -128,7 +133,10 @@ public final class PacketMmapChannelOption {
     /** Server channel: the most children at a time. Frames from further peers are refused. Default: 1,024. */
     public static final ChannelOption<Integer> MAX_CHILDREN = option("MAX_CHILDREN");
 
-    /** Server channel: the most frames that wait for one child. Further ones are dropped. Default: 256. */
+    /**
+     * Server channel: the most frames that wait for a child that is not reading. One that is reading may have
+     * a ringful more. Further ones are dropped. Default: 256.
+     */
     public static final ChannelOption<Integer> CHILD_QUEUE_FRAMES = option("CHILD_QUEUE_FRAMES");
 
     /** Server channel: how long a peer may be silent before its child is closed. 0 turns this off. Default: 60,000. */

@@ -16,6 +16,10 @@ import java.util.List;
 /**
  * Netty's epoll handler, with what only a ring allows: finding frames without a system call, spinning before it sleeps,
  * and fewer wake-ups under load. Epoll TCP and UDP channels run on it too.
+ *
+ * <pre>{@code
+ * EventLoopGroup group = new MultiThreadIoEventLoopGroup(1, PacketMmapIoHandler.newFactory());
+ * }</pre>
  */
 public final class PacketMmapIoHandler implements IoHandler {
     /** The longest that the rings keep the loop from its other descriptors. */

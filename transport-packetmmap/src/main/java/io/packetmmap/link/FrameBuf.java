@@ -8,10 +8,18 @@ import org.jspecify.annotations.Nullable;
 /**
  * One frame as it was on the wire, from its link header on, and what the kernel or a capture file knows about it.
  *
+ * <pre>{@code
+ * protected void channelRead0(ChannelHandlerContext ctx, FrameBuf frame) {
+ *     if (frame.etherType() == EtherType.LLDP) {
+ *         neighbours.put(frame.source(), frame.timestampNanos());
+ *     }
+ * }
+ * }</pre>
+ *
  * <p>It is an ordinary {@link ByteBuf}: one thread uses it at a time, and whoever consumes it releases it, on any
  * thread and however late. The metadata describes the frame as it arrived, and may be read until the release. Only
- * for outgoing and cooked frames, and for the tag {@code 0x9100}, are the EtherType and the tag read from the bytes. A slice or a
- * duplicate is a plain buffer, from which {@link #containing} leads back to the frame; a copy has no metadata.
+ * for outgoing and cooked frames, and for the tag {@code 0x9100}, are the EtherType and the tag read from the bytes. A
+ * slice or a duplicate is a plain buffer, from which {@link #containing} leads back to the frame; a copy has no metadata.
  *
  * <p>Make one with {@link #builder()}. Do not extend this class: it may gain methods.
  */

@@ -7,6 +7,12 @@ import org.jspecify.annotations.Nullable;
 /**
  * An interface and an EtherType, to bind to; with a MAC address and perhaps a VLAN, one station on that link.
  * Immutable.
+ *
+ * <pre>{@code
+ * PacketAddress everything = PacketAddress.of("eth0");
+ * PacketAddress goose = PacketAddress.of("eth0", EtherType.GOOSE).withVlan(100);
+ * PacketAddress peer = goose.withMac(MacAddress.parse("02:00:00:00:00:01"));
+ * }</pre>
  */
 public final class PacketAddress extends SocketAddress {
     /** The name that stands for all interfaces at once. A channel bound to it only receives. */

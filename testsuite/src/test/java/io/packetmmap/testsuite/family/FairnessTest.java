@@ -8,6 +8,7 @@ import io.netty.bootstrap.ServerBootstrap;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.Channel;
+import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.channel.ChannelInitializer;
@@ -26,7 +27,9 @@ import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.net.InetAddress;
 import java.net.Socket;
+import java.util.ArrayList;
 import java.util.Collections;
+import java.util.List;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.LinkedBlockingQueue;
@@ -58,18 +61,26 @@ class FairnessTest extends LabTest {
 
         Channel raw = bind(bootstrap(new Worker()).clone(shared), veth.receiving());
         race("a channel that writes while it can", () -> writeWhileWritable(raw));
-        raw.close().sync();
+        // A flush that completes at once costs the neighbours less than a frame that waits, so more may pass.
+        race("a channel that flushes each write while it can", 4 * FRAME_LIMIT, () -> flushEachWhileWritable(raw));
+        race("a channel that writes on each success", 4 * FRAME_LIMIT, () -> writeOnSuccess(raw));
+        List<ChannelFuture> beforeTheClose = onLoop(raw, () -> {
+            List<ChannelFuture> futures = new ArrayList<>();
+            while (raw.isWritable()) {
+                futures.add(raw.writeAndFlush(frame.duplicate()));
+            }
+            raw.close();
+            return futures;
+        });
+        assertThat(beforeTheClose).allMatch(ChannelFuture::isSuccess);
+        raw.closeFuture().sync();
 
         for (EventLoopGroup boss : new EventLoopGroup[] {shared, group}) {
             PacketMmapServerChannel server = startServer(boss);
             Frames.send(peer, ServerContract.request(1, 0));
             Channel child = Await.take(children);
             race("a child that writes while it can", () -> writeWhileWritable(child));
-            race("a child that flushes each write while it can", () -> {
-                while (child.isWritable() && race.goesOn()) {
-                    child.writeAndFlush(frame.duplicate());
-                }
-            });
+            race("a child that flushes each write while it can", () -> flushEachWhileWritable(child));
             race("a child that writes on each success", () -> writeOnSuccess(child));
 
             for (int sent = 1; sent < FRAME_LIMIT; sent += 1000) {
@@ -124,7 +135,11 @@ class FairnessTest extends LabTest {
     }
 
     private void race(String name, Runnable work) throws Exception {
-        Race fresh = new Race();
+        race(name, FRAME_LIMIT, work);
+    }
+
+    private void race(String name, int limit, Runnable work) throws Exception {
+        Race fresh = new Race(limit);
         shared.execute(() -> {
             race = fresh;
             try {
@@ -137,7 +152,7 @@ class FairnessTest extends LabTest {
         });
         assertThat(fresh.neighbours.await(Await.PATIENCE.toSeconds(), TimeUnit.SECONDS))
                 .isTrue();
-        assertThat(fresh.frames).as("frames of " + name).isLessThan(FRAME_LIMIT);
+        assertThat(fresh.frames).as("frames of " + name).isLessThan(limit);
     }
 
     private void writeWhileWritable(Channel channel) {
@@ -145,6 +160,12 @@ class FairnessTest extends LabTest {
             channel.write(frame.duplicate());
         }
         channel.flush();
+    }
+
+    private void flushEachWhileWritable(Channel channel) {
+        while (channel.isWritable() && race.goesOn()) {
+            channel.writeAndFlush(frame.duplicate());
+        }
     }
 
     private void writeOnSuccess(Channel channel) {
@@ -156,10 +177,15 @@ class FairnessTest extends LabTest {
     /** Counts the frames that are handled until both neighbours have been served. */
     private static final class Race {
         final CountDownLatch neighbours = new CountDownLatch(2);
+        final int limit;
         int frames;
 
+        Race(int limit) {
+            this.limit = limit;
+        }
+
         boolean goesOn() {
-            return neighbours.getCount() > 0 && ++frames < FRAME_LIMIT;
+            return neighbours.getCount() > 0 && ++frames < limit;
         }
     }
 

@@ -53,6 +53,13 @@ public final class IoDriver {
                 reading == null ? nothing : reading.stop(), writing == null ? nothing : writing.stop());
     }
 
+    /** Sends what waits only for the sake of the loop's other work. */
+    public void beforeClose() {
+        if (writing != null) {
+            writing.beforeClose();
+        }
+    }
+
     public boolean isRunning() {
         return running;
     }

@@ -22,6 +22,7 @@ final class WriteDriver implements Readiness.Listener {
     private final FlushedFrames flushed;
     private final FrameWriter writer;
     private final YieldingTask nextTurn;
+    private final FlushBudget budget;
     private final @Nullable TxTimestampReader timestamps;
 
     /** Null while the channel is on no loop. */
@@ -48,6 +49,7 @@ final class WriteDriver implements Readiness.Listener {
         var config = (DefaultChannelConfig) channel.config();
         writer = new FrameWriter(config, settings, socket, ring, link, flushed, timestamps);
         nextTurn = new YieldingTask(channel, events::writesMayResume);
+        budget = new FlushBudget(channel, socket.counters.sent, events::writesMayResume);
     }
 
     void start() {
@@ -73,6 +75,10 @@ final class WriteDriver implements Readiness.Listener {
         return current.cancel();
     }
 
+    void beforeClose() {
+        budget.catchUp();
+    }
+
     boolean isWaiting() {
         return timer != null;
     }
@@ -82,6 +88,9 @@ final class WriteDriver implements Readiness.Listener {
     }
 
     void write() throws Exception {
+        if (budget.putsOff()) {
+            return;
+        }
         FrameWriter.Need need = writer.write();
         if (readiness == null) {
             return;

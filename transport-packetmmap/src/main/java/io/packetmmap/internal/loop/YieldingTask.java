@@ -54,6 +54,10 @@ public final class YieldingTask {
         }
     }
 
+    public boolean isPending() {
+        return pending.get();
+    }
+
     private void queue() {
         try {
             if (Readiness.pollsOnlyBeforeSleeping(channel.eventLoop())) {
