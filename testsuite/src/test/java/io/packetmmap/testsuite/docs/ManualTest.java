@@ -4,7 +4,10 @@ import static io.packetmmap.testsuite.lab.Await.await;
 import static java.nio.charset.StandardCharsets.UTF_8;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.micrometer.core.instrument.MeterRegistry;
+import io.micrometer.core.instrument.simple.SimpleMeterRegistry;
 import io.packetmmap.channel.PacketMmapChannelOption;
+import io.packetmmap.channel.PacketMmapMetrics;
 import io.packetmmap.testsuite.lab.Child;
 import io.packetmmap.testsuite.lab.LabTest;
 import io.packetmmap.testsuite.lab.Shell;
@@ -41,8 +44,12 @@ class ManualTest extends LabTest {
         }
     }
 
-    /** Each block is a whole source file. */
     private void compile(List<Path> pages) throws IOException {
+        compile(pages, directory);
+    }
+
+    /** Each block is a whole source file. */
+    static void compile(List<Path> pages, Path directory) throws IOException {
         List<String> arguments = new ArrayList<>(
                 List.of("-proc:none", "-d", directory.toString(), "-cp", System.getProperty("java.class.path")));
         for (Path page : pages) {
@@ -99,6 +106,17 @@ class ManualTest extends LabTest {
         assertThat(PacketMmapChannelOption.class.getFields())
                 .isNotEmpty()
                 .allMatch(option -> page.contains("\n| `" + option.getName() + "` |"));
+    }
+
+    @Test
+    void theTableOfMetersHasThemAll() throws Exception {
+        String page = Files.readString(Shell.ROOT.resolve("docs/channels.md"));
+        MeterRegistry registry = new SimpleMeterRegistry();
+        new PacketMmapMetrics(sender(), List.of()).bindTo(registry);
+
+        assertThat(registry.getMeters())
+                .isNotEmpty()
+                .allMatch(meter -> page.contains("| `" + meter.getId().getName() + "`"));
     }
 
     @Test

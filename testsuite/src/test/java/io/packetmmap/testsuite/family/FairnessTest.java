@@ -61,6 +61,7 @@ class FairnessTest extends LabTest {
 
         Channel raw = bind(bootstrap(new Worker()).clone(shared), veth.receiving());
         race("a channel that writes while it can", () -> writeWhileWritable(raw));
+        raw.pipeline().remove(Worker.class);
         // A flush that completes at once costs the neighbours less than a frame that waits, so more may pass.
         race("a channel that flushes each write while it can", 4 * FRAME_LIMIT, () -> flushEachWhileWritable(raw));
         race("a channel that writes on each success", 4 * FRAME_LIMIT, () -> writeOnSuccess(raw));
