@@ -143,7 +143,7 @@ abstract class UdpContract extends UdpLab {
         Channel channel = ready(udp(life)
                 .option(ChannelOption.WRITE_BUFFER_WATER_MARK, new WriteBufferWaterMark(200, 400))
                 .bind(port));
-        InetSocketAddress self = new InetSocketAddress("127.0.0.1", port);
+        InetSocketAddress self = new InetSocketAddress(v4(1), port);
 
         onLoop(channel, () -> channel.write(datagram("x".repeat(500), self)));
         assertThat(channel.isWritable()).isFalse();
