@@ -317,6 +317,10 @@
                   <exclude>io.packetmmap.internal</exclude>
                   <exclude>io.packetmmap.ring</exclude>
                   <exclude>io.packetmmap.sys</exclude>
+                  <!-- No program can reach these: one is inside a package-private type, and the other is protected in a
+                       class that only its own package can extend. -->
+                  <exclude>io.packetmmap.channel.Readiness$Listener</exclude>
+                  <exclude>io.packetmmap.channel.AbstractPacketMmapChannel#doBind(java.net.SocketAddress)</exclude>
                 </excludes>
               </parameter>
             </configuration>
