@@ -9,12 +9,16 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Has the server wait for children on other loops, just before the ring would copy the frames that they have yet to
- * read. Copying is better than holding up other peers, so it gives up when the ring is filling, and when it has waited
- * for its allowance of that second. For the server's loop.
+ * read. Copying is better than holding up other peers, so it gives up when the ring is filling, when one wait is long,
+ * and when the waits of a second add up. For the server's loop.
  */
 final class ReadPacer {
     private static final long TICK_MILLIS = 1;
-    private static final int TICKS_PER_SECOND = 25;
+
+    /** A busy machine keeps a thread that is ready to run waiting for some milliseconds, and does so often. */
+    private static final int TICKS_PER_WAIT = 25;
+
+    private static final int TICKS_PER_SECOND = 250;
 
     /** How the pacer stands to one child. */
     static final class Follower {
@@ -51,6 +55,7 @@ final class ReadPacer {
     private volatile boolean waiting;
     private @Nullable Future<?> timer;
     private int ticksLeft = TICKS_PER_SECOND;
+    private int ticksOfWait;
     private long secondStart = System.nanoTime();
 
     /** How far the kernel had written at the last look, and whether that left the ring over half full. */
@@ -114,7 +119,7 @@ final class ReadPacer {
 
     private void tick() {
         forgetThoseCaughtUp();
-        if (awaited.isEmpty() || isRingFilling() || --ticksLeft <= 0) {
+        if (awaited.isEmpty() || isRingFilling() || --ticksLeft <= 0 || ++ticksOfWait == TICKS_PER_WAIT) {
             stopWaiting();
             host.resumeReading();
         } else {
@@ -149,6 +154,7 @@ final class ReadPacer {
 
     void stopWaiting() {
         waiting = false;
+        ticksOfWait = 0;
         while (!awaited.isEmpty()) {
             Follower child = awaited.remove(awaited.size() - 1);
             child.listed = false;
