@@ -74,7 +74,7 @@ class MixedApplicationTest extends LabTest {
                 .containsKeys("frames", "batches", "datagrams", "payloads of children", "echoes", "forwarded");
         if (SECONDS > 0) {
             System.out.printf(
-                    "%d rounds; a neighbour waited %d ms at most; %s%n",
+                    "%d rounds; a neighbour waited for at most %d ms of its loop's CPU time; %s%n",
                     seed - FIRST_SEED, TimeUnit.NANOSECONDS.toMillis(longestWaitNanos), new TreeMap<>(totals));
         }
     }

@@ -1,7 +1,5 @@
 package io.packetmmap.testsuite.mixed;
 
-import static org.assertj.core.api.Assertions.assertThat;
-
 import io.netty.bootstrap.Bootstrap;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
@@ -22,15 +20,20 @@ import java.io.BufferedInputStream;
 import java.io.DataInputStream;
 import java.io.EOFException;
 import java.io.IOException;
+import java.lang.management.ManagementFactory;
+import java.lang.management.ThreadMXBean;
 import java.net.InetAddress;
 import java.net.ServerSocket;
 import java.net.Socket;
-import java.util.concurrent.Semaphore;
+import java.util.concurrent.BlockingQueue;
+import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.LockSupport;
 
 /** One event loop, with a TCP connection whose far end reads payloads slowly and checks them. */
 final class Neighbourhood {
+    private static final ThreadMXBean THREADS = ManagementFactory.getThreadMXBean();
+
     final Loop kind;
     final EventLoopGroup group;
 
@@ -38,7 +41,11 @@ final class Neighbourhood {
     private final Channel tcp;
     private final Socket farEnd;
     private final Thread reader = new Thread(this::readPayloads);
-    private final Semaphore pings = new Semaphore(0);
+    private final long loopThread;
+
+    /** The loop's CPU time at each read from TCP. */
+    private final BlockingQueue<Long> pings = new LinkedBlockingQueue<>();
+
     private volatile boolean ending;
 
     Neighbourhood(Loop kind, EventLoopGroup group, Ledger ledger) throws Exception {
@@ -53,7 +60,7 @@ final class Neighbourhood {
                     @Override
                     public void channelRead(ChannelHandlerContext ctx, Object ping) {
                         ReferenceCountUtil.release(ping);
-                        pings.release();
+                        pings.add(THREADS.getCurrentThreadCpuTime());
                     }
                 });
         try (ServerSocket listener = new ServerSocket(0, 1, InetAddress.getLoopbackAddress())) {
@@ -66,6 +73,7 @@ final class Neighbourhood {
             ledger.count("TCP connections that send without a copy");
         }
         farEnd.setTcpNoDelay(true);
+        loopThread = group.submit(() -> Thread.currentThread().getId()).get();
         reader.setDaemon(true);
         reader.start();
     }
@@ -109,16 +117,13 @@ final class Neighbourhood {
         }
     }
 
-    /** Has the loop read from TCP and run a timer, and returns the nanoseconds that it took. */
+    /** Has the loop read from TCP and run a timer. Returns the CPU time that it spent before, in nanoseconds. */
     long checkProgress() throws Exception {
-        long start = System.nanoTime();
-        Future<?> timer = group.schedule(() -> {}, 1, TimeUnit.MILLISECONDS);
+        Future<Long> timer = group.schedule(THREADS::getCurrentThreadCpuTime, 1, TimeUnit.MILLISECONDS);
         farEnd.getOutputStream().write(0);
+        long start = THREADS.getThreadCpuTime(loopThread);
         long patience = Await.PATIENCE.toSeconds();
-        assertThat(pings.tryAcquire(patience, TimeUnit.SECONDS) && timer.await(patience, TimeUnit.SECONDS))
-                .as("TCP and timers on %s", kind)
-                .isTrue();
-        return System.nanoTime() - start;
+        return Math.max(Await.take(pings), timer.get(patience, TimeUnit.SECONDS)) - start;
     }
 
     /** Ends the TCP connection in good order, which leaves the loop to the channels under test. */
