@@ -322,6 +322,9 @@
                   <exclude>io.packetmmap.channel.Readiness$Listener</exclude>
                   <exclude>io.packetmmap.channel.AbstractPacketMmapChannel#doBind(java.net.SocketAddress)</exclude>
                 </excludes>
+                <ignoreMissingClassesByRegularExpressions>
+                  <expression>io\.packetmmap\.channel\.Readiness\$Listener</expression>
+                </ignoreMissingClassesByRegularExpressions>
               </parameter>
             </configuration>
             <executions>
