@@ -317,10 +317,8 @@
                   <exclude>io.packetmmap.internal</exclude>
                   <exclude>io.packetmmap.ring</exclude>
                   <exclude>io.packetmmap.sys</exclude>
-                  <!-- No program can reach these: one is inside a package-private type, and the other is protected in a
-                       class that only its own package can extend. -->
+                  <!-- No program can reach this, since it is inside a package-private type. -->
                   <exclude>io.packetmmap.channel.Readiness$Listener</exclude>
-                  <exclude>io.packetmmap.channel.AbstractPacketMmapChannel#doBind(java.net.SocketAddress)</exclude>
                 </excludes>
                 <ignoreMissingClassesByRegularExpressions>
                   <expression>io\.packetmmap\.channel\.Readiness\$Listener</expression>

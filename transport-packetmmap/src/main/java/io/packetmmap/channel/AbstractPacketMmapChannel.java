@@ -8,6 +8,7 @@ import io.netty.channel.ChannelMetadata;
 import io.netty.channel.ChannelOutboundBuffer;
 import io.netty.channel.ChannelPromise;
 import io.netty.channel.EventLoop;
+import io.netty.util.internal.PlatformDependent;
 import io.packetmmap.internal.io.ChannelEvents;
 import io.packetmmap.internal.io.FrameReader;
 import io.packetmmap.internal.io.IoDriver;
@@ -16,8 +17,6 @@ import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.internal.loop.Readiness;
 import io.packetmmap.internal.socket.Membership;
 import io.packetmmap.internal.socket.RingSocket;
-import io.packetmmap.internal.socket.SocketOpener;
-import io.packetmmap.internal.socket.SocketPlan;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.MacAddress;
@@ -173,7 +172,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
     @Override
     public final Unsafe unsafe() {
-        return ringUnsafe().front;
+        return ringUnsafe().facade;
     }
 
     @Override
@@ -216,41 +215,28 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
     /** The first half of a bind: the rings are made off the event loop, and then Netty's bind calls {@link #doBind}. */
     private void beginBind(PacketAddress address, ChannelPromise promise) {
-        config.freeze();
-        lifecycle
-                .beginBind(
-                        adopted -> openSocket(address, adopted),
-                        bound -> ringUnsafe().bind(address, bound))
-                .addListener(bound -> {
-                    if (bound.isSuccess()) {
-                        promise.trySuccess();
-                        resumeLater();
-                    } else {
-                        bindFailed(bound.cause(), promise);
-                    }
-                });
-    }
-
-    private RingSocket openSocket(PacketAddress address, @Nullable PacketSocket adopted) throws IOException {
-        RingSocket socket = null;
-        try {
-            SocketPlan plan = SocketPlanner.plan(config, kind, address, adopted);
-            socket = SocketOpener.open(plan, adopted, txAllocator.ordinary());
-            config.applyTo(socket);
-            return socket;
-        } catch (IOException | RuntimeException | Error e) {
-            if (socket != null) {
-                socket.close();
-            } else if (adopted != null) {
-                adopted.close();
+        PendingBind bind = new PendingBind(this, config, kind, address, txAllocator.ordinary(), ringUnsafe()::bind);
+        lifecycle.beginBind(bind);
+        bind.result.addListener(bound -> {
+            if (bound.isSuccess()) {
+                promise.trySuccess();
+                resumeLater();
+            } else {
+                bindFailed(bound.cause(), promise);
             }
-            throw e;
-        }
+        });
     }
 
     @Override
-    protected final void doBind(SocketAddress localAddress) throws IOException {
-        RingSocket socket = lifecycle.finishBind(opened -> new IoDriver(this, new Events(), config.writing, opened));
+    protected final void doBind(SocketAddress localAddress) {
+        RingSocket socket = lifecycle.binding().socket().join();
+        try {
+            socket.bind();
+            lifecycle.finishBind(new IoDriver(this, new Events(), config.writing, socket));
+        } catch (IOException e) {
+            // Netty fails the bind with it. The released signature has no checked exception.
+            PlatformDependent.throwException(e);
+        }
         PacketAddress address = (PacketAddress) localAddress;
         MacAddress mac = address.mac() == null ? socket.plan.link().mac() : null;
         local = mac == null ? address : address.withMac(mac);
@@ -367,7 +353,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
     /** Only while the channel is binding. */
     final ChannelFuture bindResult() {
-        return lifecycle.bindResult();
+        return lifecycle.binding().result;
     }
 
     private RingUnsafe ringUnsafe() {
@@ -440,7 +426,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
     }
 
     private final class RingUnsafe extends AbstractUnsafe {
-        final Unsafe front = new ForwardingUnsafe(this) {
+        final Unsafe facade = new ForwardingUnsafe(this) {
             @Override
             public void register(EventLoop loop, ChannelPromise promise) {
                 if (isCompatible(loop)) {
@@ -540,7 +526,9 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
                 beforeUnboundFlush(out);
             }
             IoDriver driver = driver();
-            if (driver == null ? state() != Lifecycle.State.BINDING : !driver.isWriteWaiting()) {
+            boolean mustWait = driver == null ? state() == Lifecycle.State.BINDING : driver.isWriteWaiting();
+            // After a forced close, this is what fails the writes.
+            if (!mustWait || state() == Lifecycle.State.CLOSED) {
                 super.flush0();
             }
         }

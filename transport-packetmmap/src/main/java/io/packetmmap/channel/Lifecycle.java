@@ -1,16 +1,10 @@
 package io.packetmmap.channel;
 
 import io.netty.channel.Channel;
-import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelPromise;
-import io.netty.channel.DefaultChannelPromise;
-import io.netty.util.concurrent.ImmediateEventExecutor;
 import io.packetmmap.internal.io.IoDriver;
 import io.packetmmap.internal.io.LinkNews;
-import io.packetmmap.internal.loop.BlockingWork;
-import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.internal.loop.ShutdownWatch;
-import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.sys.PacketSocket;
 import io.packetmmap.sys.RouteSocket;
 import java.io.IOException;
@@ -18,8 +12,6 @@ import java.nio.channels.ClosedChannelException;
 import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
-import java.util.function.Consumer;
-import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -47,18 +39,6 @@ final class Lifecycle {
         CLOSING,
         CLOSED
     }
-
-    interface Opener {
-        /** Runs off the event loop, and takes over the adopted socket. */
-        RingSocket open(@Nullable PacketSocket adopted) throws IOException;
-    }
-
-    /**
-     * A bind under way.
-     *
-     * @param result its listeners run even if the loop has ended
-     */
-    private record PendingBind(CompletableFuture<RingSocket> socket, ChannelPromise result) {}
 
     private final Channel channel;
     private final LinkNews news;
@@ -95,9 +75,9 @@ final class Lifecycle {
         return driver;
     }
 
-    /** Returns the result of the bind that is under way. Only in BINDING. */
-    ChannelFuture bindResult() {
-        return Objects.requireNonNull(binding).result;
+    /** Only in BINDING. */
+    PendingBind binding() {
+        return Objects.requireNonNull(binding);
     }
 
     void register() throws IOException {
@@ -135,56 +115,25 @@ final class Lifecycle {
         }
     }
 
-    /** Opens the socket, and then runs Netty's part of the bind on the loop, which leads to {@link #finishBind}. */
-    ChannelFuture beginBind(Opener opener, Consumer<ChannelPromise> nettyBind) {
+    void beginBind(PendingBind bind) {
         PacketSocket given = adopted;
         adopted = null;
-        state = State.BINDING;
-        ChannelPromise result = newImmediatePromise();
-        await(new PendingBind(BlockingWork.call(() -> opener.open(given)), result), nettyBind);
-        return result;
-    }
-
-    private void await(PendingBind bind, Consumer<ChannelPromise> nettyBind) {
         binding = bind;
-        bind.socket.whenComplete((socket, failure) -> {
-            if (!LoopTasks.execute(channel, () -> onOpened(bind, failure, nettyBind)) && !channel.isRegistered()) {
-                // The channel has left its loop, and that has ended since.
-                channel.unsafe().closeForcibly();
+        state = State.BINDING;
+        bind.result.addListener(done -> {
+            if (state == State.BINDING) {
+                state = State.UNBOUND;
+                binding = null;
             }
         });
+        bind.start(given);
     }
 
-    private void onOpened(PendingBind bind, @Nullable Throwable failure, Consumer<ChannelPromise> nettyBind) {
-        if (state != State.BINDING) {
-            return;
-        }
-        if (failure != null) {
-            state = State.UNBOUND;
-            binding = null;
-            bind.result.setFailure(BlockingWork.causeOf(failure));
-            return;
-        }
-        ChannelPromise bound = newImmediatePromise();
-        nettyBind.accept(bound);
-        if (bound.isSuccess()) {
-            bind.result.setSuccess();
-        } else {
-            // The bind fails once the socket is gone again.
-            CompletableFuture<RingSocket> undone = BlockingWork.close(bind.socket.join())
-                    .thenCompose(closed -> CompletableFuture.failedFuture(bound.cause()));
-            await(new PendingBind(undone, bind.result), nettyBind);
-        }
-    }
-
-    /** Binds the socket that is now open, and starts its driver. */
-    RingSocket finishBind(Function<RingSocket, IoDriver> newDriver) throws IOException {
-        RingSocket socket = Objects.requireNonNull(binding).socket.join();
-        socket.bind();
-        if (!socket.plan.link().isAny()) {
+    /** Starts the driver of the socket that is now bound. */
+    void finishBind(IoDriver fresh) throws IOException {
+        if (!fresh.socket.plan.link().isAny()) {
             news.subscribe();
         }
-        IoDriver fresh = newDriver.apply(socket);
         try {
             if (news.isRegistered()) {
                 fresh.start();
@@ -196,11 +145,6 @@ final class Lifecycle {
         driver = fresh;
         binding = null;
         state = State.BOUND;
-        return socket;
-    }
-
-    private ChannelPromise newImmediatePromise() {
-        return new DefaultChannelPromise(channel, ImmediateEventExecutor.INSTANCE);
     }
 
     /**
@@ -220,7 +164,7 @@ final class Lifecycle {
         }
         if (from == State.BINDING) {
             PendingBind bind = Objects.requireNonNull(binding);
-            Executor later = closing.closeOnceOpen(bind.socket);
+            Executor later = closing.closeOnceOpen(bind.socket());
             bind.result.tryFailure(new ClosedChannelException());
             return later;
         }

@@ -41,9 +41,9 @@ abstract class DirectFrameBuf extends FrameBuf {
     /**
      * Makes it safe to hand out the memory itself.
      *
-     * @param brief whether this is one of the calls with which Netty's buffers copy from one to another
+     * @param forCopy whether this is one of the calls with which Netty's buffers copy from one to another
      */
-    abstract void beforeRawAccess(boolean brief);
+    abstract void beforeRawAccess(boolean forCopy);
 
     @SuppressWarnings("ReferenceEquality")
     private ByteBuffer view(int index, int length) {

@@ -115,7 +115,7 @@ final class HeldSlots {
     }
 
     /** Returns whether {@link #makeWay} would change nothing. The owner needs no lock for it. */
-    boolean isCalm() {
+    boolean nothingIsHeld() {
         return stopAt == NEVER && copying == copyAll;
     }
 

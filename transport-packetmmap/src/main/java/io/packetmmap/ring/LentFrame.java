@@ -16,7 +16,7 @@ final class LentFrame extends ReceivedFrame {
     }
 
     /** Returns whether the object may stand for another frame. */
-    boolean isSpent() {
+    boolean canBeReused() {
         return !retained && isReusable() && refCnt() == 0;
     }
 
@@ -64,7 +64,7 @@ final class LentFrame extends ReceivedFrame {
     }
 
     @Override
-    boolean mayExposeRing(boolean brief) {
+    boolean mayExposeRing(boolean forCopy) {
         return false;
     }
 

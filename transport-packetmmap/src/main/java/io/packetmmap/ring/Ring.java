@@ -29,7 +29,7 @@ public abstract class Ring<B extends RingBuf> {
     LeasedMapping mapping;
 
     /** Whether a buffer has ever pointed into the ring. Written by the owner. */
-    boolean lent;
+    boolean everLent;
 
     // Guarded by the lock.
     private final ArrayDeque<B> idle = new ArrayDeque<>();
@@ -61,7 +61,7 @@ public abstract class Ring<B extends RingBuf> {
     /** Lets go of the kernel's memory. Buffers that are still out keep their bytes. Call it with no owner. */
     public final synchronized void dispose() throws IOException {
         if (!disposed) {
-            if (lent) {
+            if (everLent) {
                 detachForGood();
             } else {
                 mapping.memory.unmap();

@@ -149,11 +149,11 @@ abstract class RingBuf extends DirectFrameBuf {
      * the buffer first moves to private memory.
      */
     @Override
-    final void beforeRawAccess(boolean brief) {
+    final void beforeRawAccess(boolean forCopy) {
         if (isPrivate()) {
             return;
         }
-        if (ring.isOwner() && mayExposeRing(brief)) {
+        if (ring.isOwner() && mayExposeRing(forCopy)) {
             exposed = true;
             return;
         }
@@ -168,7 +168,7 @@ abstract class RingBuf extends DirectFrameBuf {
     }
 
     /** Returns whether the owner may have the buffer's address in the ring. */
-    abstract boolean mayExposeRing(boolean brief);
+    abstract boolean mayExposeRing(boolean forCopy);
 
     /** Returns whether the buffer's part of the ring has become private memory. Needs the ring's lock. */
     abstract boolean isDetached();

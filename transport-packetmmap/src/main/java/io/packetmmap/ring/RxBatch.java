@@ -25,6 +25,7 @@ final class RxBatch extends PackedBatch {
 
     final Lease lease = new Lease();
     private final RxRing ring;
+    private final RxBatches pool;
     private final RxFormat format;
     private final Runnable countCopy;
 
@@ -62,7 +63,8 @@ final class RxBatch extends PackedBatch {
     boolean isOut;
     private @Nullable ResourceLeakTracker<FrameBatch> leak;
 
-    RxBatch(RxRing ring) {
+    RxBatch(RxRing ring, RxBatches pool) {
+        this.pool = pool;
         this.ring = ring;
         format = ring.format;
         countCopy = () -> ring.countCopies(1);
@@ -90,7 +92,7 @@ final class RxBatch extends PackedBatch {
         int frames = FrameLayout.getInt(memory(), block + FrameLayout.BLOCK_FRAME_COUNT);
         walking = mayPutOff && !alwaysPrepare && format.vnetSize == 0;
         if (walking) {
-            promise(frames);
+            deferTable(frames);
         } else {
             addFramesOfBlock(frames);
         }
@@ -107,7 +109,10 @@ final class RxBatch extends PackedBatch {
     @Override
     protected void appendAll() {
         try {
-            addFramesOfBlock(size());
+            // Putting a tag back writes to the ring, perhaps on another thread, and a detach could lose that.
+            synchronized (ring) {
+                addFramesOfBlock(size());
+            }
         } catch (IOException e) {
             throw new UncheckedIOException(e);
         }
@@ -143,7 +148,7 @@ final class RxBatch extends PackedBatch {
     @Override
     protected void beforeFree() {
         if (walkedToTheEnd) {
-            forgetPromise();
+            skipTable();
         }
         completeTable();
     }
@@ -243,7 +248,7 @@ final class RxBatch extends PackedBatch {
     }
 
     private FrameBuf lend(int header, int start, int length) {
-        if (!lent.isSpent()) {
+        if (!lent.canBeReused()) {
             lent = new LentFrame(ring, format, countCopy);
         }
         ByteBuffer memory = memory();
@@ -317,7 +322,7 @@ final class RxBatch extends PackedBatch {
             copy.recycle();
             copy = null;
         }
-        if (!lent.isSpent()) {
+        if (!lent.canBeReused()) {
             // The leak detector cannot see a frame that a batch in the pool still points at.
             lent = new LentFrame(ring, format, countCopy);
         }
@@ -326,7 +331,7 @@ final class RxBatch extends PackedBatch {
                 leak.close(this);
                 leak = null;
             }
-            ring.release(this);
+            pool.release(this);
         }
     }
 }

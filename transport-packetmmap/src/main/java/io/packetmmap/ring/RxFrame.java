@@ -63,8 +63,8 @@ final class RxFrame extends ReceivedFrame {
 
     /** Only while nothing shows that the frame will outlive its {@code channelRead}. */
     @Override
-    boolean mayExposeRing(boolean brief) {
-        return brief && ring.isDelivering(this) && ring.trustsViews() && refCnt() == 1 && !queued && !inComposite;
+    boolean mayExposeRing(boolean forCopy) {
+        return forCopy && ring.isDelivering(this) && ring.trustsViews() && refCnt() == 1 && !queued && !inComposite;
     }
 
     @Override

@@ -12,7 +12,6 @@ import io.packetmmap.link.LinkType;
 import io.packetmmap.sys.Linux;
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicLong;
@@ -26,11 +25,7 @@ import org.jspecify.annotations.Nullable;
  * concern of {@link HeldSlots}.
  */
 public final class RxRing extends Ring<RxFrame> {
-    /** The headers of a larger batch would have left the processor's cache by the time that its handler reads it. */
-    private static final int MAX_SLOTS_IN_BATCH = 256;
-
     private static final int MAX_SLOTS_AHEAD = 64;
-    private static final int MAX_IDLE_BATCHES = 64;
 
     /**
      * How frames are presented.
@@ -67,6 +62,7 @@ public final class RxRing extends Ring<RxFrame> {
     final RxFormat format;
     private final Overflow overflow;
     private final HeldSlots heldSlots;
+    private final RxBatches batches;
     private final boolean blocks;
     private final int slotStatus;
     private final int slotSize;
@@ -94,15 +90,13 @@ public final class RxRing extends Ring<RxFrame> {
     private int flagsSeen;
 
     /** Whether each frame needs more than a buffer around it. */
-    private boolean alwaysPrepare;
+    private boolean everyFrameNeedsPreparing;
 
     /** False once a frame has been held whose address in the ring was known. */
     private boolean trustsViews = true;
 
     // Guarded by the lock.
     private final List<RxFrame> heldThisTurn = new ArrayList<>();
-    private final List<RxBatch> batchesHeldThisTurn = new ArrayList<>();
-    private final ArrayDeque<RxBatch> idleBatches = new ArrayDeque<>();
     private long heldFrames;
 
     public RxRing(
@@ -121,6 +115,7 @@ public final class RxRing extends Ring<RxFrame> {
         slotSize = this.shape.frameSize();
         // A block counts a frame whose offload the kernel then fails to describe. Only zeros show that it is not there.
         heldSlots = new HeldSlots(this, slotStatus, settings.copyAll(), blocks && settings.vnetSize() > 0);
+        batches = new RxBatches(this, heldSlots);
         reader = new Cursor(this.shape);
         chunk = memory.chunk(0);
         chunkAddress = memory.address(0);
@@ -148,7 +143,7 @@ public final class RxRing extends Ring<RxFrame> {
             try {
                 goOn = !wrapFrame(handler) || handler.onFrame(frame);
             } finally {
-                settle();
+                endDelivery();
             }
         }
         endTurn(handler);
@@ -162,9 +157,12 @@ public final class RxRing extends Ring<RxFrame> {
                 left--;
                 goOn = deliverOversizeFrame(handler);
             } else {
-                RxBatch batch = fillBatch(handler.filter(), left);
+                RxBatch batch = batches.fill(reader, chunk, handler.filter(), left);
+                framesLeft = 0;
+                flagsSeen |= batch.flagsSeen;
+                selectChunk();
                 left -= Math.max(batch.size(), batch.lease.slots);
-                goOn = deliver(batch, handler);
+                goOn = batches.deliver(batch, handler);
             }
         }
         endTurn(handler);
@@ -180,7 +178,7 @@ public final class RxRing extends Ring<RxFrame> {
             flagsSeen |= status;
             slotFlags = status;
             slotEnd = reader.offset + slotSize;
-            lent = true;
+            everLent = true;
             header = reader.offset + (blocks ? getInt(chunk, reader.offset + FrameLayout.BLOCK_FIRST_FRAME) : 0);
             framesLeft = blocks ? getInt(chunk, reader.offset + FrameLayout.BLOCK_FRAME_COUNT) : 1;
             if (framesLeft > 0) {
@@ -212,7 +210,7 @@ public final class RxRing extends Ring<RxFrame> {
         RxFrame frame = this.frame;
         frame.wrap(chunk, chunkAddress, header, mac, length, wireLength, status);
         frame.hasLeftSlot = false;
-        if ((status & (Linux.TP_STATUS_COPY | Linux.TP_STATUS_VLAN_VALID)) != 0 || alwaysPrepare) {
+        if ((status & (Linux.TP_STATUS_COPY | Linux.TP_STATUS_VLAN_VALID)) != 0 || everyFrameNeedsPreparing) {
             if (!prepare(frame, status)) {
                 frame.releaseOnlyReference();
                 handler.onDropped(1);
@@ -252,7 +250,7 @@ public final class RxRing extends Ring<RxFrame> {
     }
 
     /** Ends the delivery of a frame. Does nothing if the ring was disowned meanwhile. */
-    private void settle() throws IOException {
+    private void endDelivery() throws IOException {
         if (owner == null) {
             return;
         }
@@ -303,12 +301,8 @@ public final class RxRing extends Ring<RxFrame> {
         } else {
             heldSlots.giveBack(chunk, reader.offset);
         }
-        advance(1);
-    }
-
-    private void advance(int slotCount) {
         int before = reader.chunk;
-        reader.advance(slotCount);
+        reader.advance();
         if (reader.chunk != before) {
             selectChunk();
         }
@@ -325,80 +319,7 @@ public final class RxRing extends Ring<RxFrame> {
             return !wrapFrame(handler)
                     || handler.onBatch(CompositeFrameBatch.newInstance().add(frame));
         } finally {
-            settle();
-        }
-    }
-
-    /** Takes the slots from the one that the reader has entered, and moves the reader past them. */
-    private RxBatch fillBatch(@Nullable Predicate<FrameBuf> filter, int limit) throws IOException {
-        RxBatch batch;
-        synchronized (this) {
-            batch = idleBatches.isEmpty() ? new RxBatch(this) : idleBatches.removeLast();
-        }
-        batch.begin(chunk, filter);
-        Lease lease = batch.lease;
-        lease.cover(reader, reader.offset, 0);
-        framesLeft = 0;
-        if (blocks) {
-            lease.length = getInt(chunk, reader.offset + FrameLayout.BLOCK_LENGTH);
-            RxFormat.checkFits(lease.length, slotSize);
-            batch.addBlock(reader.offset, lease.length, !heldSlots.copying);
-            advance(1);
-        } else {
-            long most = Math.min(Math.min(limit, MAX_SLOTS_IN_BATCH), Math.max(1, slots / 16));
-            long end = Math.min(reader.sequence + most, heldSlots.stopAt);
-            for (boolean goOn = true; goOn; ) {
-                int wanted = (int) Math.min(end - reader.sequence, reader.leftInBlock());
-                int taken = ahead.countSlots(chunk, reader.offset + slotStatus, slotSize, wanted);
-                batch.addSlots(reader.offset, slotSize, taken);
-                lease.length = reader.offset + taken * slotSize - lease.offset;
-                advance(taken);
-                goOn = taken == wanted && reader.sequence < end && reader.offset > lease.offset;
-            }
-            flagsSeen |= batch.flagsSeen;
-        }
-        lease.slots = (int) (reader.sequence - lease.sequence);
-        lease.frames = batch.size();
-        return batch;
-    }
-
-    private boolean deliver(RxBatch batch, Handler handler) {
-        int frames = batch.size();
-        boolean copy = heldSlots.copying && frames > 0;
-        boolean lost = copy && !batch.moveOut();
-        synchronized (this) {
-            heldSlots.add(batch.lease);
-            if (copy) {
-                heldSlots.remove(batch.lease);
-            }
-            batch.isOut = true;
-            if (RingBuf.leaksAreTraced()) {
-                batch.trackLeak();
-            }
-        }
-        if (frames == 0 || lost) {
-            batch.release();
-            handler.onDropped(frames);
-            return true;
-        }
-        countCopies(copy ? frames : 0);
-        try {
-            return handler.onBatch(batch);
-        } finally {
-            settle(batch, frames);
-        }
-    }
-
-    private synchronized void settle(RxBatch batch, int frames) {
-        if (batch.isOut) {
-            batch.heldFrames = frames;
-            heldFrames += frames;
-            batchesHeldThisTurn.add(batch);
-        }
-        if (owner == null) {
-            trackLeaks();
-        } else if (mapping.oldest() == null) {
-            heldSlots.clearStop();
+            endDelivery();
         }
     }
 
@@ -407,7 +328,7 @@ public final class RxRing extends Ring<RxFrame> {
         if (owner == null) {
             return;
         }
-        if (!heldSlots.isCalm() || !heldThisTurn.isEmpty() || !batchesHeldThisTurn.isEmpty()) {
+        if (!heldSlots.nothingIsHeld() || !heldThisTurn.isEmpty() || batches.wereHeldThisTurn()) {
             synchronized (this) {
                 trackLeaks();
                 makeWay(false);
@@ -435,7 +356,7 @@ public final class RxRing extends Ring<RxFrame> {
     }
 
     private void choosePreparation() {
-        alwaysPrepare = heldSlots.copying || format.cooked || RingBuf.leaksAreTraced();
+        everyFrameNeedsPreparing = heldSlots.copying || format.cooked || RingBuf.leaksAreTraced();
     }
 
     /** What is released within its turn cannot leak, so only the rest is worth the detector's time. */
@@ -446,10 +367,7 @@ public final class RxRing extends Ring<RxFrame> {
             }
         }
         heldThisTurn.clear();
-        for (int i = 0; i < batchesHeldThisTurn.size(); i++) {
-            batchesHeldThisTurn.get(i).trackLeak();
-        }
-        batchesHeldThisTurn.clear();
+        batches.trackLeaks();
     }
 
     /** A handler may cause this, by closing its channel. A deregistration waits for the turn's end. */
@@ -500,17 +418,6 @@ public final class RxRing extends Ring<RxFrame> {
         heldSlots.remove(moved.lease);
     }
 
-    /** The last release of a batch, on any thread. Needs the lock. */
-    void release(RxBatch batch) {
-        batch.isOut = false;
-        heldFrames -= batch.heldFrames;
-        batch.heldFrames = 0;
-        heldSlots.remove(batch.lease);
-        if (!disposed && idleBatches.size() < MAX_IDLE_BATCHES) {
-            idleBatches.addLast(batch);
-        }
-    }
-
     /** Returns whether the kernel has flagged a frame as following a drop, since the last call. */
     public boolean takeLosingFlag() {
         boolean losing = (flagsSeen & Linux.TP_STATUS_LOSING) != 0;
@@ -528,7 +435,7 @@ public final class RxRing extends Ring<RxFrame> {
     }
 
     public synchronized long heldFrames() {
-        return heldFrames;
+        return heldFrames + batches.heldFrames;
     }
 
     public long copiedFrames() {

@@ -44,7 +44,7 @@ final class TxBuf extends RingBuf {
 
     /** A slot is its buffer's until the release, whatever keeps its pages. */
     @Override
-    boolean mayExposeRing(boolean brief) {
+    boolean mayExposeRing(boolean forCopy) {
         ring.hasViews = true;
         return true;
     }

@@ -132,7 +132,7 @@ public final class TxRing extends Ring<TxBuf> {
         zero(chunks[nextToLend.chunk], offset, capacity);
         lentSlots.setRelease(nextToLend.slot, 1);
         lentCount++;
-        lent = true;
+        everLent = true;
         nextToLend.advance();
         return buffer;
     }

@@ -1,12 +1,13 @@
 package io.packetmmap.link;
 
+import static org.assertj.core.api.Assertions.assertThat;
+import static org.assertj.core.api.Assertions.assertThatThrownBy;
+
 import io.netty.buffer.ByteBuf;
+import io.netty.buffer.Unpooled;
 import java.util.HexFormat;
 import java.util.List;
 import org.junit.jupiter.api.Test;
-import io.netty.buffer.Unpooled;
-import static org.assertj.core.api.Assertions.assertThatThrownBy;
-import static org.assertj.core.api.Assertions.assertThat;
 
 class CompositeFrameBatchTest {
     private static ByteBuf bytes(String hex) {
@@ -15,13 +16,16 @@ class CompositeFrameBatchTest {
 
     @Test
     void theCursorShowsTheReadableBytesAndTheMetadataOfEachFrame() {
-        ByteBuf plain = bytes("ee" + "ffffffffffff020000000001" + "81000005" + "88b5" + "01020304").skipBytes(1);
-        FrameBuf stamped = FrameBuf.builder().timestamp(7, TimestampSource.HARDWARE).build(bytes("0a0b"));
+        ByteBuf plain = bytes("ee" + "ffffffffffff020000000001" + "81000005" + "88b5" + "01020304")
+                .skipBytes(1);
+        FrameBuf stamped =
+                FrameBuf.builder().timestamp(7, TimestampSource.HARDWARE).build(bytes("0a0b"));
         FrameBatch batch = CompositeFrameBatch.newInstance().add(plain).add(stamped);
 
         assertThat(batch.totalLength()).isEqualTo(24);
         assertThat(batch.next()).isTrue();
-        assertThat(List.of(batch.length(), batch.vlanId(), batch.etherType(), batch.getIntLE(18))).containsExactly(22, 5, 0x88b5, 0x04030201);
+        assertThat(List.of(batch.length(), batch.vlanId(), batch.etherType(), batch.getIntLE(18)))
+                .containsExactly(22, 5, 0x88b5, 0x04030201);
         assertThatThrownBy(() -> batch.getByte(-1)).isInstanceOf(IndexOutOfBoundsException.class);
         batch.frame().skipBytes(3);
         assertThat(batch.next()).isTrue();
@@ -29,7 +33,9 @@ class CompositeFrameBatchTest {
         assertThatThrownBy(() -> batch.getShort(1)).isInstanceOf(IndexOutOfBoundsException.class);
         assertThat(batch.next()).isFalse();
         assertThat(batch.rewind().next()).isTrue();
-        assertThat(batch.length()).as("reading a lent frame leaves the batch as it is").isEqualTo(22);
+        assertThat(batch.length())
+                .as("reading a lent frame leaves the batch as it is")
+                .isEqualTo(22);
 
         batch.release();
         assertThat(List.of(plain.refCnt(), stamped.refCnt())).containsOnly(0);

@@ -3,6 +3,7 @@ package io.packetmmap.testsuite.channel;
 import static io.packetmmap.channel.PacketMmapChannelOption.COOKED;
 import static io.packetmmap.channel.PacketMmapChannelOption.COPY_FRAMES;
 import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
+import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_GEOMETRY;
 import static io.packetmmap.channel.PacketMmapChannelOption.SNAP_LENGTH;
 import static io.packetmmap.channel.PacketMmapChannelOption.TIMESTAMP_SOURCE;
@@ -38,11 +39,13 @@ import io.packetmmap.testsuite.lab.Veth;
 import io.packetmmap.watchdog.Watchdog;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
+import java.util.Iterator;
 import java.util.List;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.atomic.AtomicInteger;
+import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -206,6 +209,35 @@ class ReadBatchesTest extends LabTest {
             assertThat(keptFrames.get(i).release()).isTrue();
         }
         assertThat(channel.statistics().held()).isZero();
+    }
+
+    @Test
+    void tagsThatAnotherThreadPutsBackSurviveTheClose() throws Exception {
+        List<byte[]> frames = IntStream.range(0, 10_000)
+                .mapToObj(i -> Frames.tagged(EtherType.VLAN, 5, Frames.numbered(i)))
+                .toList();
+        Channel sender = sender();
+        for (int round = 0; round < 4; round++) {
+            BlockingQueue<FrameBatch> kept = new LinkedBlockingQueue<>();
+            PacketMmapChannel channel = bind(
+                    batches(new Reads<>(FrameBatch.class, kept::add), RingVersion.V3)
+                            .option(RX_RING_BYTES, 32L << 20),
+                    veth.receiving());
+            Frames.send(sender, frames);
+            await("all frames", () -> channel.statistics().held() == frames.size());
+
+            channel.close();
+            kept.forEach(FrameBatch::totalLength);
+            channel.closeFuture().sync();
+
+            Iterator<byte[]> expected = frames.iterator();
+            for (FrameBatch batch : kept) {
+                while (batch.next()) {
+                    assertThat(ByteBufUtil.getBytes(batch.frame())).isEqualTo(expected.next());
+                }
+                batch.release();
+            }
+        }
     }
 
     @Test

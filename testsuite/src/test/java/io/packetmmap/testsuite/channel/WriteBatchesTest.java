@@ -25,6 +25,7 @@ import io.packetmmap.testsuite.lab.Probe;
 import io.packetmmap.testsuite.lab.Reads;
 import io.packetmmap.testsuite.lab.Shell;
 import io.packetmmap.testsuite.lab.Veth;
+import io.packetmmap.watchdog.Watchdog;
 import java.nio.channels.ClosedChannelException;
 import java.util.ArrayList;
 import java.util.List;
@@ -148,6 +149,34 @@ class WriteBatchesTest extends LabTest {
         assertThat(senderSide.errors)
                 .hasSize(3)
                 .allMatch(error -> error.getMessage().contains("too short"));
+    }
+
+    @Test
+    void aGatheredWriteThatCannotBeReleasedCostsNoOther() throws Exception {
+        PacketMmapChannel channel = bind(bootstrap(new Inbox()), veth.sending());
+        ByteBuf later = Unpooled.wrappedBuffer(Frames.numbered(1));
+        onLoop(channel, () -> {
+            ByteBuf dead = Unpooled.wrappedBuffer(Frames.numbered(0));
+            channel.write(dead, channel.voidPromise());
+            dead.release();
+            return channel.writeAndFlush(later, channel.voidPromise()).channel();
+        });
+
+        inbox.expect(Frames.numbered(1));
+        assertThat(later.refCnt()).isZero();
+        assertThat(Watchdog.take("Failed to release")).hasSize(1);
+    }
+
+    @Test
+    void writesAfterAForcedCloseFail() throws Exception {
+        PacketMmapChannel channel = sender();
+        onLoop(channel, () -> {
+            channel.unsafe().closeForcibly();
+            return null;
+        });
+
+        assertThat(Await.failure(channel.writeAndFlush(batchOf(Frames.range(0, 2, 64)))))
+                .isInstanceOf(ClosedChannelException.class);
     }
 
     @Test

@@ -176,9 +176,16 @@ class SendFaultsTest extends LabTest {
     @CsvSource({"V2,false", "V2,true", "V3,false", "V3,true"})
     void withNoCarrierWritesWait(RingVersion version, boolean bypass) throws Exception {
         PacketMmapChannel channel = open(bootstrap(senderSide, version).option(QDISC_BYPASS, bypass), Frames.TYPE);
-        Shell.run("ip link set " + veth.b() + " down");
-        // With no wait for the event: the kernel is still catching up with the carrier.
-        List<ChannelFuture> futures = Frames.write(channel, Frames.range(0, 200, 1000));
+        // Within one task, so the loop cannot have heard of it.
+        List<ChannelFuture> futures = onLoop(channel, () -> {
+            Shell.run("ip link set " + veth.b() + " down");
+            await(
+                    "the kernel to know",
+                    () -> Shell.run("ip link show " + veth.a()).contains("NO-CARRIER"));
+            return Frames.range(0, 200, 1000).stream()
+                    .map(frame -> channel.writeAndFlush(Unpooled.wrappedBuffer(frame)))
+                    .toList();
+        });
         assertThat(senderSide.nextEvent()).isEqualTo(LinkStateEvent.DOWN);
         Probe.awaitAsleep(channel.eventLoop());
         assertThat(channel.isWritable()).isFalse();

@@ -4,14 +4,18 @@ import static io.packetmmap.channel.PacketMmapChannelOption.DIRECTION;
 import static io.packetmmap.channel.PacketMmapChannelOption.FAIL_WRITES_WHILE_DOWN;
 import static io.packetmmap.channel.PacketMmapChannelOption.QDISC_BYPASS;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
+import static io.packetmmap.channel.PacketMmapChannelOption.TX_RING_BYTES;
 import static io.packetmmap.channel.PacketMmapChannelOption.TX_TIMESTAMPS;
 import static io.packetmmap.channel.PacketMmapChannelOption.WRITE_TIMEOUT_MILLIS;
 import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.netty.bootstrap.Bootstrap;
+import io.netty.buffer.Unpooled;
 import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelFutureListener;
 import io.netty.channel.ChannelOption;
+import io.netty.channel.ChannelPromise;
 import io.packetmmap.channel.Direction;
 import io.packetmmap.channel.LinkStateEvent;
 import io.packetmmap.channel.PacketMmapChannel;
@@ -23,6 +27,7 @@ import io.packetmmap.testsuite.lab.Frames;
 import io.packetmmap.testsuite.lab.Inbox;
 import io.packetmmap.testsuite.lab.LabTest;
 import io.packetmmap.testsuite.lab.LibC;
+import io.packetmmap.testsuite.lab.Probe;
 import io.packetmmap.testsuite.lab.Shell;
 import io.packetmmap.testsuite.lab.TunTap;
 import io.packetmmap.testsuite.lab.Veth;
@@ -31,6 +36,7 @@ import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
+import java.util.concurrent.Callable;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -127,6 +133,58 @@ class StalledWritersTest extends LabTest {
         await("writability", channel::isWritable);
         Frames.send(channel, Frames.numbered(100));
         inbox.expect(failing ? Frames.range(100, 1, 64) : Frames.range(0, 101, 64));
+    }
+
+    @Test
+    void aLinkThatWasSetDownFailsNoWriteOnceItIsBack() throws Exception {
+        PacketMmapChannel channel =
+                bind(bootstrap(senderSide).option(FAIL_WRITES_WHILE_DOWN, true), PacketAddress.of(veth.a()));
+        Shell.run("ip link set " + veth.a() + " down");
+        assertThat(senderSide.nextEvent()).isEqualTo(LinkStateEvent.DOWN);
+        Shell.run("ip link set " + veth.a() + " up");
+        Veth.awaitUp(veth.a());
+        assertThat(senderSide.nextEvent()).isEqualTo(LinkStateEvent.UP);
+
+        Frames.send(channel, Frames.numbered(0));
+        inbox.expect(Frames.numbered(0));
+    }
+
+    @Test
+    void aTapWhoseReaderPausesLosesNothing() throws Exception {
+        TunTap tap = closing(TunTap.guestTap());
+        Shell.run("ip link set " + tap.name() + " txqueuelen 8");
+        PacketMmapChannel channel =
+                bind(bootstrap(senderSide).option(QDISC_BYPASS, true), PacketAddress.of(tap.name(), Frames.TYPE));
+        Callable<Probe.Activity> meter = Probe.meter(channel.eventLoop());
+        long before = meter.call().wakeUps();
+        Frames.write(channel, Frames.range(0, 20, 64));
+        await(
+                "ten tries",
+                () -> meter.call().wakeUps() > before + 10
+                        || channel.statistics().failed() > 0);
+
+        assertThat(channel.statistics().failed()).isZero();
+        for (int i = 0; i < 20; i++) {
+            assertThat(tap.read()).endsWith(Frames.numbered(i));
+        }
+    }
+
+    @Test
+    void aChannelThatCannotSendLetsItsLoopGoOnWhileAListenerWritesAgain() throws Exception {
+        PacketMmapChannel channel = bind(bootstrap(senderSide).option(TX_RING_BYTES, 0L), veth.sending());
+        ChannelFutureListener again = new ChannelFutureListener() {
+            @Override
+            public void operationComplete(ChannelFuture failed) {
+                if (channel.isOpen()) {
+                    ChannelPromise next = channel.newPromise().addListener(this);
+                    channel.writeAndFlush(Unpooled.wrappedBuffer(Frames.numbered(0)), next);
+                }
+            }
+        };
+        channel.newSucceededFuture().addListener(again);
+        await("failures", () -> channel.statistics().failed() > 10);
+
+        assertThat(channel.close().await(Await.PATIENCE.toMillis())).isTrue();
     }
 
     @ParameterizedTest

@@ -1,20 +1,20 @@
 package io.packetmmap.testsuite.options;
 
+import static io.packetmmap.channel.PacketMmapChannelOption.FILTER;
+import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
+import static org.assertj.core.api.Assertions.assertThat;
+
 import io.netty.channel.Channel;
-import org.junit.jupiter.params.provider.EnumSource;
+import io.packetmmap.channel.PacketMmapChannel;
+import io.packetmmap.channel.RingVersion;
+import io.packetmmap.filter.PacketFilter;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.testsuite.lab.Frames;
 import io.packetmmap.testsuite.lab.LabTest;
 import io.packetmmap.testsuite.lab.LibC;
-import io.packetmmap.filter.PacketFilter;
-import io.packetmmap.channel.PacketMmapChannel;
-import org.junit.jupiter.params.ParameterizedTest;
-import io.packetmmap.channel.RingVersion;
 import io.packetmmap.testsuite.lab.Veth;
-import static org.assertj.core.api.Assertions.assertThat;
-import static io.packetmmap.channel.PacketMmapChannelOption.FILTER;
-
-import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.EnumSource;
 
 /** Behind an eBPF program the channel tests its own address, and a batch must not show what fails that test. */
 class BatchFilterTest extends LabTest {

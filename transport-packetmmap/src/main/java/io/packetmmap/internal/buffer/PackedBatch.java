@@ -55,12 +55,12 @@ public abstract class PackedBatch extends FrameBatch {
     }
 
     /** Says that the batch has that many frames, which {@link #appendAll} will append if anyone needs the table. */
-    protected final void promise(int frames) {
+    protected final void deferTable(int frames) {
         size = frames;
         incomplete = true;
     }
 
-    /** Appends the frames that were promised. It runs at most once, on any thread. */
+    /** Appends the frames that were deferred. It runs at most once, on any thread. */
     protected void appendAll() {}
 
     protected final void completeTable() {
@@ -74,8 +74,8 @@ public abstract class PackedBatch extends FrameBatch {
         }
     }
 
-    /** Says that the promised frames will never be needed. */
-    protected final void forgetPromise() {
+    /** Says that the deferred frames will never be needed. */
+    protected final void skipTable() {
         incomplete = false;
     }
 

@@ -57,7 +57,7 @@ final class FlushBudget {
     }
 
     /** Sends what has been put off, which a close would otherwise fail. */
-    void catchUp() {
+    void sendWhatWasPutOff() {
         if (putOff > 0) {
             putOff = MAX_PUT_OFF;
             resume.run();

@@ -8,28 +8,24 @@ import io.packetmmap.sys.Native;
 import java.io.IOException;
 import java.net.SocketException;
 import java.net.SocketTimeoutException;
-import java.util.ArrayList;
 import java.util.BitSet;
-import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Sends the flushed writes: stages them in the TX ring, calls {@code send()} once, and completes the promises of those
  * that the kernel took. A write stays in Netty's outbound buffer until then. For the event loop's thread.
  */
-final class FrameWriter implements FlushedFrames.Visitor {
+final class FrameWriter {
     /** What the writer needs next. A timer runs in each wait: not every free slot makes the socket signal. */
     enum Need {
         /** Nothing: no flushed write is left. */
-        WRITES,
+        IDLE,
         /** Another turn, after the loop's other work. */
         TURN,
         WRITABLE_SOCKET,
         TIMER,
         LINK_UP
     }
-
-    private static final int WINDOW_AFTER_FAILURE = 8;
 
     private final DefaultChannelConfig config;
     private final WriteSettings settings;
@@ -38,28 +34,12 @@ final class FrameWriter implements FlushedFrames.Visitor {
     private final LinkWatcher link;
     private final FlushedFrames flushed;
     private final @Nullable TxTimestampReader timestamps;
-    private final OutboundFrame frame;
+    private final FrameStager stager;
     private final RefusalJudge judge;
     private final Backoff backoff = new Backoff();
 
-    /** How many of the first flushed frames are in the ring, and the MTU that they were checked against. */
-    private int staged;
-
-    private int stagedMtu;
-    private int stagedProtocol;
-    private long stagedMac;
-    private boolean lastMayBeRefused;
-
-    // While staging.
-    private int limit;
-    private long roomForStamps;
-    private @Nullable Throwable firstIsBad;
-
     /** How many of the first flushed frames have waited out the timeout. Each gets one more try. */
     private int expired;
-
-    /** The most frames to stage. A failure has all of them copied anew, so after one this starts small and doubles. */
-    private int window = Integer.MAX_VALUE;
 
     private boolean hasSent;
 
@@ -78,7 +58,7 @@ final class FrameWriter implements FlushedFrames.Visitor {
         this.link = link;
         this.flushed = flushed;
         this.timestamps = timestamps;
-        frame = new OutboundFrame(socket.plan, link, ring.maxFrameLength());
+        stager = new FrameStager(socket.plan, ring, link, flushed);
         judge = new RefusalJudge(socket, ring);
     }
 
@@ -119,62 +99,29 @@ final class FrameWriter implements FlushedFrames.Visitor {
             }
         }
         backoff.reset();
-        return Need.WRITES;
+        return Need.IDLE;
     }
 
-    /** Stages as many frames as one {@code send()} can take. Returns why the very first cannot be sent, if so. */
-    private @Nullable Throwable stage(boolean linkIsUp) throws Exception {
-        if (stagedMtu != link.mtu()) {
-            stagedMtu = link.mtu();
-            unstage();
-        }
-        limit = expired > 0 || !linkIsUp ? 1 : Math.min(window, config.getMaxMessagesPerWrite());
-        roomForStamps = timestamps == null ? Long.MAX_VALUE : staged == 0 ? timestamps.room() : 0;
-        flushed.forEach(staged, this);
-        frame.bytes.clear();
-        Throwable bad = firstIsBad;
-        if (bad != null) {
-            firstIsBad = null;
-        }
-        return bad;
-    }
-
-    @Override
-    public boolean visit(Object message, int part) {
-        if (staged > 0 && (staged >= limit || lastMayBeRefused || roomForStamps <= 0)) {
-            return false;
-        }
+    /** Returns why the first frame cannot be sent, if so. */
+    private @Nullable Exception stage(boolean linkIsUp) throws IOException {
+        long stampBytes = timestamps == null ? Long.MAX_VALUE : stager.staged() == 0 ? timestamps.room() : 0;
         try {
-            frame.describe(message, part);
-            frame.check();
-            boolean sameDestination = staged == 0 || (frame.protocol == stagedProtocol && frame.mac == stagedMac);
-            if (!sameDestination || !ring.stage(frame.bytes)) {
-                return false;
-            }
-        } catch (IOException | RuntimeException e) {
-            // It fails when its turn comes, so that promises complete in order.
-            firstIsBad = staged == 0 ? e : null;
-            return false;
+            stager.stage(expired > 0 || !linkIsUp ? 1 : config.getMaxMessagesPerWrite(), stampBytes);
+            return null;
+        } catch (Exception badFrame) {
+            return badFrame;
         }
-        staged++;
-        stagedProtocol = frame.protocol;
-        stagedMac = frame.mac;
-        lastMayBeRefused = frame.mayBeRefused();
-        roomForStamps -= TxTimestampReader.costOf(frame.bytes.length);
-        return true;
     }
 
     /** Returns what to wait for, if anything. */
     private @Nullable Need send() throws Exception {
-        if (staged == 0) {
+        if (stager.staged() == 0) {
             return waitOrFail(Need.WRITABLE_SOCKET, "the device has not given back any TX slot");
         }
-        int result = socket.sender.send(socket.plan.link().index(), stagedProtocol, stagedMac);
-        int taken = ring.reap(result);
-        staged -= taken;
+        int result = socket.sender.send(socket.plan.link().index(), stager.protocol, stager.mac);
+        int taken = stager.reap(result);
         if (taken > 0) {
             hasSent = true;
-            window = (int) Math.min(Integer.MAX_VALUE, 2L * window);
             expired = 0;
             backoff.reset();
             judge.reset();
@@ -183,14 +130,16 @@ final class FrameWriter implements FlushedFrames.Visitor {
             }
             complete(taken, result < 0 ? bytesOverTheMtu(taken) : ring.reapedBytes() - result);
         }
-        if (staged == 0 || !ring.isOwner()) {
+        if (stager.staged() == 0 || !ring.isOwner()) {
             return null;
         }
         return switch (-Math.min(0, result)) {
             case 0, Linux.EAGAIN -> waitOrFail(Need.WRITABLE_SOCKET, "the socket's send buffer stays full");
             case Linux.ENOBUFS -> onRefused();
             case Linux.ENOMEM -> waitOrFail(Need.TIMER, "the kernel has no memory for it");
-            case Linux.ENETDOWN, Linux.ENXIO -> onLinkDown();
+            // A socket reports once that its link has been down, however long ago.
+            case Linux.ENETDOWN, Linux.ENXIO ->
+                link.isUpNow() ? waitOrFail(Need.TIMER, "the link is down") : onLinkDown();
             default -> fail(Native.failure("send", result));
         };
     }
@@ -218,22 +167,12 @@ final class FrameWriter implements FlushedFrames.Visitor {
 
     /** An error takes the place of the byte count, so then only the MTU can tell. */
     private long bytesOverTheMtu(int taken) throws Exception {
-        int shrunkBy = socket.plan.sending().vnetSize() == 0 ? stagedMtu - link.askMtu() : 0;
+        int shrunkBy = socket.plan.sending().vnetSize() == 0 ? stager.mtu - link.askMtu() : 0;
         return shrunkBy <= 0
                 ? 0
-                : lengthsOf(taken).stream()
-                        .mapToLong(length -> length > frame.maxLength() ? length : 0)
+                : stager.lengthsOf(taken).stream()
+                        .mapToLong(length -> length > stager.maxLength() ? length : 0)
                         .sum();
-    }
-
-    private List<Integer> lengthsOf(int count) throws Exception {
-        List<Integer> lengths = new ArrayList<>();
-        flushed.forEach(0, (message, part) -> {
-            frame.describe(message, part);
-            lengths.add(frame.bytes.length);
-            return lengths.size() < count;
-        });
-        return lengths;
     }
 
     /** Completes all that the kernel took, even if a listener closes the channel: those frames have left. */
@@ -243,7 +182,7 @@ final class FrameWriter implements FlushedFrames.Visitor {
             flushed.succeed(taken);
             return;
         }
-        BitSet skipped = SkippedFrames.find(lengthsOf(taken), missingBytes, frame.mayBeRefused());
+        BitSet skipped = SkippedFrames.find(stager.lengthsOf(taken), missingBytes, stager.lastHasOffload());
         socket.counters.sent.add(taken - skipped.cardinality());
         socket.counters.failed.add(skipped.cardinality());
         for (int i = 0; i < taken; i++) {
@@ -271,8 +210,7 @@ final class FrameWriter implements FlushedFrames.Visitor {
 
     /** Fails the first frame, and returns that there is nothing to wait for. */
     private @Nullable Need fail(Throwable cause) {
-        window = staged > 1 ? WINDOW_AFTER_FAILURE : window;
-        unstage();
+        stager.unstage();
         judge.reset();
         expired = Math.max(0, expired - 1);
         socket.counters.failed.add(1);
@@ -282,7 +220,6 @@ final class FrameWriter implements FlushedFrames.Visitor {
 
     /** Takes back what is in the ring, so that each write is looked at anew. */
     void unstage() {
-        ring.unstage();
-        staged = 0;
+        stager.unstage();
     }
 }

@@ -2,6 +2,7 @@ package io.packetmmap.internal.io;
 
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelOutboundBuffer;
+import io.packetmmap.internal.loop.YieldingTask;
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.sys.RouteSocket;
@@ -21,12 +22,14 @@ public final class IoDriver {
     private final LinkWatcher link;
     private final @Nullable ReadDriver reading;
     private final @Nullable WriteDriver writing;
+    private final YieldingTask failMoreWrites;
     private boolean running;
 
     @SuppressWarnings("NullAway.Init") // The watcher keeps its listener, and calls it only after start().
     public IoDriver(Channel channel, ChannelEvents events, WriteSettings settings, RingSocket socket) {
         this.socket = socket;
         this.events = events;
+        failMoreWrites = new YieldingTask(channel, events::writesMayResume);
         link = new LinkWatcher(channel, socket, new LinkListener());
         writing = socket.tx == null ? null : new WriteDriver(channel, events, settings, socket, socket.tx, link);
         BooleanSupplier hasSent = writing == null ? () -> false : writing::takeHasSent;
@@ -107,9 +110,13 @@ public final class IoDriver {
             return;
         }
         String reason = socket.plan.link().isAny() ? "it is bound to \"any\"" : "TX_RING_BYTES is 0";
-        while (!out.isEmpty()) {
+        // A listener may write again on each failure.
+        for (int left = out.size(); left > 0; left--) {
             socket.counters.failed.add(1);
             out.remove(new IOException("this channel only receives: " + reason));
+        }
+        if (!out.isEmpty()) {
+            failMoreWrites.schedule();
         }
     }
 

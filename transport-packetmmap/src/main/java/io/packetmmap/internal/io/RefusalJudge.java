@@ -2,6 +2,8 @@ package io.packetmmap.internal.io;
 
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.ring.TxRing;
+import io.packetmmap.sys.DeviceFeatures;
+import io.packetmmap.sys.InterfaceQuery;
 import io.packetmmap.sys.LinkInfo;
 import io.packetmmap.sys.Linux;
 import io.packetmmap.sys.QdiscStatistics;
@@ -35,6 +37,7 @@ final class RefusalJudge {
     private final RingSocket socket;
     private final TxRing ring;
     private @Nullable ByteBuffer buffer;
+    private @Nullable String driver;
     private Map<Integer, Integer> lastDrops = Map.of();
     private int tries;
     private long lastVerdict = System.nanoTime() - MEMORY_NANOS;
@@ -102,10 +105,21 @@ final class RefusalJudge {
 
         boolean bypass = socket.sender.getInt("PACKET_QDISC_BYPASS", Linux.SOL_PACKET, Linux.PACKET_QDISC_BYPASS) != 0;
         boolean deviceIsBusy = (bypass || own.isEmpty())
-                && (ring.hasFramesInFlight() || own.stream().anyMatch(each -> each.waiting() > 0));
+                && (ring.hasFramesInFlight()
+                        || own.stream().anyMatch(each -> each.waiting() > 0)
+                        || mayHideAQueue(bypass));
         if (deviceIsBusy || dropping.stream().anyMatch(each -> each.waiting() > 0)) {
             return Cause.FULL_QUEUE;
         }
         return dropping.isEmpty() ? Cause.NO_QUEUE : Cause.EMPTY_QUEUE;
+    }
+
+    /** With no qdisc in front, the full queue of a tun or a NIC shows in no counter, and looks like a refusal. */
+    private boolean mayHideAQueue(boolean bypass) {
+        if (driver == null) {
+            InterfaceQuery query = new InterfaceQuery(socket.sender);
+            driver = query.select(socket.plan.link().index()) ? DeviceFeatures.driver(query) : "";
+        }
+        return bypass ? !driver.equals("veth") && !socket.plan.link().isLoopback() : driver.equals("tun");
     }
 }

@@ -76,7 +76,7 @@ final class WriteDriver implements Readiness.Listener {
     }
 
     void beforeClose() {
-        budget.catchUp();
+        budget.sendWhatWasPutOff();
     }
 
     boolean isWaiting() {
@@ -101,7 +101,7 @@ final class WriteDriver implements Readiness.Listener {
         }
         // The interest stays on from one wait to the next, since turning it on again would make an edge at once.
         readiness.setInterest(false, need == FrameWriter.Need.WRITABLE_SOCKET);
-        if (need != FrameWriter.Need.WRITES) {
+        if (need != FrameWriter.Need.IDLE) {
             timer = channel.eventLoop().schedule(this::resume, writer.nanosToWait(need), TimeUnit.NANOSECONDS);
         }
     }

@@ -4,12 +4,16 @@ import io.netty.buffer.ByteBuf;
 import io.netty.channel.ChannelPromise;
 import io.netty.util.AbstractReferenceCounted;
 import io.netty.util.ReferenceCountUtil;
+import io.netty.util.internal.logging.InternalLogger;
+import io.netty.util.internal.logging.InternalLoggerFactory;
 import java.util.Arrays;
 import java.util.function.Consumer;
 
 /** Consecutive writes of one frame each, whose results nobody waits for. For the event loop's thread. */
 final class WriteRun extends AbstractReferenceCounted {
     static final int CAPACITY = 64;
+
+    private static final InternalLogger LOGGER = InternalLoggerFactory.getInstance(WriteRun.class);
 
     private final Object[] messages = new Object[CAPACITY];
     private final ChannelPromise voidPromise;
@@ -56,10 +60,14 @@ final class WriteRun extends AbstractReferenceCounted {
 
     /** A test for an interface is slow on Java 17, and one for a class is not. */
     private static void release(Object message) {
-        if (message instanceof ByteBuf frame && frame.refCnt() > 0) {
-            frame.release();
-        } else {
-            ReferenceCountUtil.safeRelease(message);
+        try {
+            if (message instanceof ByteBuf frame) {
+                frame.release();
+            } else {
+                ReferenceCountUtil.release(message);
+            }
+        } catch (RuntimeException e) {
+            LOGGER.warn("Failed to release a message: {}", message, e);
         }
     }
 }

@@ -1,0 +1,122 @@
+package io.packetmmap.internal.io;
+
+import io.packetmmap.internal.socket.SocketPlan;
+import io.packetmmap.ring.TxRing;
+import java.io.IOException;
+import java.util.ArrayList;
+import java.util.List;
+
+/** Puts the first flushed frames into the TX ring, as many as one {@code send()} can take. For the event loop's thread. */
+final class FrameStager implements FlushedFrames.Visitor {
+    private static final int LIMIT_AFTER_FAILURE = 8;
+
+    private final TxRing ring;
+    private final LinkWatcher link;
+    private final FlushedFrames flushed;
+    private final OutboundFrame frame;
+
+    /** How many of the first flushed frames are in the ring. */
+    private int staged;
+
+    // What they were checked against, and what they have in common.
+    int mtu;
+    int protocol;
+    long mac;
+
+    private boolean lastMayBeRefused;
+
+    /** A failure has all staged frames copied anew, so after one this starts small, and doubles with each send. */
+    private int cautiousLimit = Integer.MAX_VALUE;
+
+    // While staging.
+    private int limit;
+    private long roomForStamps;
+
+    FrameStager(SocketPlan plan, TxRing ring, LinkWatcher link, FlushedFrames flushed) {
+        this.ring = ring;
+        this.link = link;
+        this.flushed = flushed;
+        frame = new OutboundFrame(plan, link, ring.maxFrameLength());
+    }
+
+    int staged() {
+        return staged;
+    }
+
+    /** Stages frames up to these limits, and at least one. It throws why the very first cannot be sent, if so. */
+    void stage(int mostFrames, long stampBytes) throws Exception {
+        if (mtu != link.mtu()) {
+            mtu = link.mtu();
+            unstage();
+        }
+        limit = Math.min(cautiousLimit, mostFrames);
+        roomForStamps = stampBytes;
+        try {
+            flushed.forEach(staged, this);
+        } catch (IOException | RuntimeException badFrame) {
+            // A later one fails when its turn comes, so that promises complete in order.
+            if (staged == 0) {
+                throw badFrame;
+            }
+        } finally {
+            frame.bytes.clear();
+        }
+    }
+
+    @Override
+    public boolean visit(Object message, int part) throws IOException {
+        if (staged > 0 && (staged >= limit || lastMayBeRefused || roomForStamps <= 0)) {
+            return false;
+        }
+        frame.describe(message, part);
+        frame.check();
+        boolean sameDestination = staged == 0 || (frame.protocol == protocol && frame.mac == mac);
+        if (!sameDestination || !ring.stage(frame.bytes)) {
+            return false;
+        }
+        staged++;
+        protocol = frame.protocol;
+        mac = frame.mac;
+        lastMayBeRefused = frame.mayBeRefused();
+        roomForStamps -= TxTimestampReader.costOf(frame.bytes.length);
+        return true;
+    }
+
+    /** Returns how many frames the kernel has taken, in a {@code send()} that had this result. */
+    int reap(int sendResult) {
+        int taken = ring.reap(sendResult);
+        staged -= taken;
+        if (taken > 0) {
+            cautiousLimit = (int) Math.min(Integer.MAX_VALUE, 2L * cautiousLimit);
+        }
+        return taken;
+    }
+
+    /** Takes back what is in the ring, so that each write is looked at anew. */
+    void unstage() {
+        cautiousLimit = staged > 1 ? LIMIT_AFTER_FAILURE : cautiousLimit;
+        ring.unstage();
+        staged = 0;
+    }
+
+    /** Returns the lengths of that many of the first flushed frames. */
+    List<Integer> lengthsOf(int count) throws Exception {
+        List<Integer> lengths = new ArrayList<>();
+        flushed.forEach(0, (message, part) -> {
+            frame.describe(message, part);
+            lengths.add(frame.bytes.length);
+            return lengths.size() < count;
+        });
+        return lengths;
+    }
+
+    /** Returns whether the last frame that {@link #lengthsOf} has measured has an offload. */
+    boolean lastHasOffload() {
+        return frame.mayBeRefused();
+    }
+
+    /** Returns the length of the longest untagged frame. */
+    int maxLength() {
+        return frame.maxLength();
+    }
+}
