@@ -28,6 +28,7 @@ final class Output extends OutputStream {
 
     private static final long STALLED_NANOS = 500_000_000;
     private static final long TOO_SLOW_NANOS = 3_000_000_000L;
+    private static final long SIGNAL_DELAY_MILLIS = 250;
     private static final long NOT_WRITING = Long.MIN_VALUE;
     private static final List<Output> ALL = new CopyOnWriteArrayList<>();
 
@@ -40,6 +41,7 @@ final class Output extends OutputStream {
     private final boolean disk;
     private final boolean vital;
     private volatile long writingSince = NOT_WRITING;
+    private volatile boolean readerGone;
     private volatile @Nullable IOException failure;
 
     private Output(FileChannel channel, Path path, boolean vital) {
@@ -131,8 +133,10 @@ final class Output extends OutputStream {
             Service.stop();
             return error;
         }
-        // Ctrl-C may end the reader first, and then the counters are still due.
-        if (!Service.isSignalled()) {
+        // Ctrl-C goes to the reader too, which may be gone before the signal is handled here. The counters are then
+        // due.
+        if (!readerGone && !Service.awaitSignal(SIGNAL_DELAY_MILLIS)) {
+            readerGone = true;
             System.setErr(new PrintStream(OutputStream.nullOutputStream(), false, UTF_8));
         }
         Service.stop();

@@ -20,6 +20,7 @@ import java.util.Objects;
 import java.util.concurrent.Callable;
 import java.util.concurrent.CancellationException;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.FutureTask;
 import java.util.concurrent.TimeUnit;
@@ -34,7 +35,7 @@ import org.jspecify.annotations.Nullable;
 final class Service implements AutoCloseable {
     private static final CompletableFuture<@Nullable Void> STOP = new CompletableFuture<>();
 
-    private static volatile boolean signalled;
+    private static final CountDownLatch SIGNAL = new CountDownLatch(1);
 
     /** Ends input or output that a stop has cut off. It is no error. */
     static final class Stopped extends IOException {
@@ -48,7 +49,7 @@ final class Service implements AutoCloseable {
         CompletableFuture<Integer> exitCode = new CompletableFuture<>();
         Runtime.getRuntime().addShutdownHook(new Thread(() -> {
             long since = System.nanoTime();
-            signalled = true;
+            SIGNAL.countDown();
             stop();
             for (exitCode.completeOnTimeout(1, 15, TimeUnit.SECONDS); !exitCode.isDone(); ) {
                 Output.abandonStalled(since);
@@ -72,8 +73,13 @@ final class Service implements AutoCloseable {
         return STOP.isDone();
     }
 
-    static boolean isSignalled() {
-        return signalled;
+    static boolean awaitSignal(long millis) {
+        try {
+            return SIGNAL.await(millis, TimeUnit.MILLISECONDS);
+        } catch (InterruptedException e) {
+            Thread.currentThread().interrupt();
+            return false;
+        }
     }
 
     static void onStop(Runnable action) {
