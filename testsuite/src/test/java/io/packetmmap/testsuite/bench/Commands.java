@@ -11,6 +11,7 @@ import java.nio.file.StandardOpenOption;
 import java.nio.file.attribute.FileTime;
 import java.time.Instant;
 import java.util.List;
+import java.util.stream.IntStream;
 
 /** The capture and replay commands against tcpdump and tcpreplay. Each round starts a new process, as a user does. */
 final class Commands {
@@ -31,13 +32,15 @@ final class Commands {
     /** Both have a ring of 64 MiB. The CPU time is that of all threads, in the kernel too. */
     static void capture(Rig rig) throws Exception {
         List<Contender> sides = List.of(new Contender("ours", OURS + " capture"), new Contender("tcpdump", "tcpdump"));
-        int burst = rig.frames(500_000);
-        long phase = (long) BURSTS * burst;
         for (int size : rig.sizes().size() == 1 ? List.of(64) : List.of(64, 550)) {
+            int burst = rig.frames(size == 64 ? 500_000 : 250_000);
+            long quarter = (long) BURSTS * burst;
             String name = "capture, " + size + " bytes: ";
             Table startUp = new Table(name + "CPU to start, ms");
-            Table first = new Table(name + "CPU at first, ns a frame");
-            Table warm = new Table(name + "CPU when warm, ns a frame");
+            // The JIT compiler's work on the code that runs once a block is spread over millions of frames.
+            List<Table> quarters = IntStream.rangeClosed(1, 4)
+                    .mapToObj(n -> new Table(name + "CPU to frame " + n * quarter + ", ns each"))
+                    .toList();
             Table lost = new Table(name + "frames lost");
             Table memory = new Table(name + "peak memory, MB");
             rig.rounds(0, 3, counts -> {
@@ -45,17 +48,18 @@ final class Commands {
                     try (MemoryFolder folder = new MemoryFolder();
                             Child child = side.start("-B 65536 -i " + rig.veth.b() + " -w " + folder.file)) {
                         startUp.add(counts, side.name, cpuNanos(child.awaitListening()) / 1e6);
-                        for (Table table : List.of(first, warm)) {
+                        for (Table table : quarters) {
                             long before = cpuNanos(child);
                             sendBursts(rig, burst, size, folder.file);
-                            table.add(counts, side.name, (double) (cpuNanos(child) - before) / phase);
+                            table.add(counts, side.name, (double) (cpuNanos(child) - before) / quarter);
                         }
                         memory.add(counts, side.name, peakBytes(child) / 1e6);
-                        lost.add(counts, side.name, (double) finishCapture(child, folder.file, 2 * phase, size));
+                        lost.add(counts, side.name, (double) finishCapture(child, folder.file, 4 * quarter, size));
                     }
                 }
             });
-            List.of(warm, first, startUp, lost, memory).forEach(Table::printAgainstFastestPeer);
+            quarters.forEach(Table::printAgainstFastestPeer);
+            List.of(startUp, lost, memory).forEach(Table::printAgainstFastestPeer);
         }
     }
 
