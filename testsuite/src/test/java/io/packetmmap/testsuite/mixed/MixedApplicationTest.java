@@ -211,10 +211,8 @@ class MixedApplicationTest extends LabTest {
             for (Neighbourhood loop : loops) {
                 loop.group.terminationFuture().sync();
             }
-            // As with TCP, Netty complains of a peer that is accepted after the children's group has ended.
-            if (!Watchdog.take("registration task was not accepted").isEmpty()) {
-                Watchdog.take("Failed to submit a listener notification task");
-            }
+            // As with TCP, Netty complains of a peer that is accepted as the children's group ends.
+            Watchdog.take("ServerBootstrapAcceptor.channelRead");
             Watchdog.take("Failed to register an accepted channel");
         }
     }
