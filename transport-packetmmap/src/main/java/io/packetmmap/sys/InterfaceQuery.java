@@ -81,8 +81,18 @@ public final class InterfaceQuery {
             return true;
         }
         // A port that waits for 802.1X is not running, and must send all the same.
+        return askCarrier() > 0;
+    }
+
+    /** Asks the driver, which knows before the flags show it. Returns false if it cannot tell. */
+    public boolean hasLostCarrier() {
+        return askCarrier() == 0;
+    }
+
+    private int askCarrier() {
         request.putLong(VALUE, address + IFREQ_SIZE).putInt(IFREQ_SIZE, Linux.ETHTOOL_GLINK);
-        return Native.ioctl(fd, Linux.SIOCETHTOOL, address) == 0 && request.getInt(IFREQ_SIZE + 4) != 0;
+        int result = Native.ioctl(fd, Linux.SIOCETHTOOL, address);
+        return result < 0 ? result : request.getInt(IFREQ_SIZE + 4);
     }
 
     /** Runs the command at the start of a direct buffer, and returns whether the device knows it. */

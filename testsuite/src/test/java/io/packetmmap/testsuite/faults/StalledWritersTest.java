@@ -37,6 +37,7 @@ import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.Callable;
+import java.util.concurrent.TimeUnit;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
@@ -147,6 +148,31 @@ class StalledWritersTest extends LabTest {
 
         Frames.send(channel, Frames.numbered(0));
         inbox.expect(Frames.numbered(0));
+    }
+
+    @Test
+    void aPeerThatGoesDownUnderASenderIsNotTakenForAFirewall() throws Exception {
+        Veth flapping = newVeth(1500);
+        PacketMmapChannel channel = bind(bootstrap(senderSide), flapping.sending());
+        // From here on each refusal gets just one try.
+        Shell.run("ip link set " + flapping.b() + " mtu 1000");
+        Runnable burst = () -> {
+            while (channel.isWritable()) {
+                channel.write(Unpooled.wrappedBuffer(Frames.numbered(0)));
+            }
+            channel.flush();
+        };
+        var sending = channel.eventLoop().scheduleWithFixedDelay(burst, 0, 50, TimeUnit.MICROSECONDS);
+        for (int flap = 1; flap <= 5; flap++) {
+            Await.failure(channel.writeAndFlush(Unpooled.wrappedBuffer(refused())));
+            Shell.run("ip link set " + flapping.b() + " down");
+            assertThat(senderSide.nextEvent()).isEqualTo(LinkStateEvent.DOWN);
+            Shell.run("ip link set " + flapping.b() + " up");
+            assertThat(senderSide.nextEvent()).isEqualTo(LinkStateEvent.UP);
+            Veth.awaitUp(flapping.a());
+            assertThat(channel.statistics().failed()).isEqualTo(flap);
+        }
+        sending.cancel(false);
     }
 
     @Test

@@ -52,7 +52,9 @@ public final class DatagramHeader {
             throw new IOException("cannot send to " + to + " from a channel that is bound to " + own);
         }
         if (to.etherType() < LEAST_ETHER_TYPE && (to.etherType() != EtherType.LLC || payloadLength > MAX_LLC_PAYLOAD)) {
-            throw new IOException("cannot send to " + to + ": it needs an EtherType, or LLC and at most 1500 bytes. EtherTypes start at 0x0600, and are written in hex");
+            throw new IOException(
+                    "cannot send to " + to
+                            + ": it needs an EtherType, or LLC and at most 1500 bytes. EtherTypes start at 0x0600, and are written in hex");
         }
         if (to.mac() == null && linkHasMacs) {
             throw new IOException("cannot send to " + to + ": it needs a MAC address");

@@ -146,16 +146,17 @@ final class FrameWriter {
 
     /** Here the socket goes on looking writable, so only a timer can pace the retries. */
     private @Nullable Need onRefused() throws Exception {
+        if (!judge.isRefusedForGood()) {
+            return waitOrFail(Need.TIMER, "the qdisc or the device refuses it");
+        }
+        // A veth refuses all frames from the moment that its peer goes down.
         if (!link.isUpNow()) {
             return onLinkDown();
         }
-        if (judge.isRefusedForGood()) {
-            backoff.reset();
-            return fail(new IOException("the kernel refuses this frame on " + link.name() + ", though no queue is "
-                    + "full. Look for a firewall rule or a tc action that drops it, a qdisc whose burst is smaller "
-                    + "than the frame, or a veth peer with a smaller MTU"));
-        }
-        return waitOrFail(Need.TIMER, "the qdisc or the device refuses it");
+        backoff.reset();
+        return fail(new IOException("the kernel refuses this frame on " + link.name() + ", though no queue is "
+                + "full. Look for a firewall rule or a tc action that drops it, a qdisc whose burst is smaller "
+                + "than the frame, or a veth peer with a smaller MTU"));
     }
 
     private @Nullable Need onLinkDown() throws Exception {

@@ -75,7 +75,7 @@ final class LinkWatcher {
     /** As {@link #canSend}, by a fresh answer. */
     boolean isUpNow() {
         askedAt -= FRESH_NANOS;
-        return canSend();
+        return canSend() && !query.hasLostCarrier();
     }
 
     int askMtu() {
