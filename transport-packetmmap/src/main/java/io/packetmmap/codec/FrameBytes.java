@@ -2,14 +2,23 @@ package io.packetmmap.codec;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
+import io.netty.util.internal.EmptyArrays;
 import io.packetmmap.link.ChecksumState;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
+import java.lang.invoke.MethodHandles;
+import java.lang.invoke.VarHandle;
+import java.nio.ByteOrder;
 import org.jspecify.annotations.Nullable;
 
 /** Reads either a buffer or a batch's current frame, which have the same getters but no common type. */
 @SuppressWarnings("ReferenceEquality")
 class FrameBytes {
+    private static final VarHandle LONGS = MethodHandles.byteArrayViewVarHandle(long[].class, ByteOrder.LITTLE_ENDIAN);
+    private static final int WORTH_A_COPY = 32;
+    private static final int SCRATCH_SIZE = 2048;
+
+    private byte[] scratch = EmptyArrays.EMPTY_BYTES;
     private ByteBuf buffer = Unpooled.EMPTY_BUFFER;
     private @Nullable FrameBatch batch;
 
@@ -78,6 +87,34 @@ class FrameBytes {
 
     /** Adds up the bytes as the Internet checksum does, and returns a sum for {@link Checksums#fold}. */
     final long sum(int from, int to) {
+        return to - from >= WORTH_A_COPY ? sumOfCopy(from, to) : sumInPlace(from, to);
+    }
+
+    /** A getter checks each read, and waits for each cache line in turn. A bulk copy does neither. */
+    private long sumOfCopy(int from, int to) {
+        int needed = Math.min(SCRATCH_SIZE, to - from) + Long.BYTES;
+        if (scratch.length < needed) {
+            scratch = new byte[Math.max(needed, 2 * scratch.length)];
+        }
+        byte[] bytes = scratch;
+        long sum = 0;
+        for (int index = from; index < to; index += SCRATCH_SIZE) {
+            int length = Math.min(SCRATCH_SIZE, to - index);
+            LONGS.set(bytes, length & -Long.BYTES, 0L);
+            if (batch != null) {
+                batch.getBytes(index, bytes, 0, length);
+            } else {
+                buffer.getBytes(index, bytes, 0, length);
+            }
+            for (int at = 0; at < length; at += Long.BYTES) {
+                sum += Checksums.halves((long) LONGS.get(bytes, at));
+            }
+        }
+        // The sum of swapped bytes is the swapped sum.
+        return Character.reverseBytes((char) Checksums.fold(sum));
+    }
+
+    private long sumInPlace(int from, int to) {
         long sum = 0;
         int index = from;
         for (; index <= to - Long.BYTES; index += Long.BYTES) {

@@ -13,9 +13,18 @@ import java.nio.ByteBuffer;
 final class ReadAhead {
     private static final int CACHE_LINE = 64;
 
+    static final int DEEP_BYTES = 4 * CACHE_LINE;
+
     /** Keeps the compiler from dropping the reads. */
     @SuppressWarnings("UnusedVariable")
     private int sink;
+
+    private final boolean deep;
+
+    /** A {@code deep} one brings in four cache lines of a slot, and any other two. The slots must be that long. */
+    ReadAhead(boolean deep) {
+        this.deep = deep;
+    }
 
     /** Returns how many of up to that many neighbouring slots hold a whole frame. Their contents are then visible. */
     int countSlots(ByteBuffer chunk, int firstStatus, int slotSize, int most) {
@@ -26,6 +35,9 @@ final class ReadAhead {
                 break;
             }
             sum += chunk.get(at + CACHE_LINE);
+            if (deep) {
+                sum += chunk.get(at + 2 * CACHE_LINE) + chunk.get(at + 3 * CACHE_LINE);
+            }
         }
         sink = sum;
         VarHandle.acquireFence();

@@ -20,7 +20,7 @@ final class RxBatches {
 
     private final RxRing ring;
     private final HeldSlots heldSlots;
-    private final ReadAhead ahead = new ReadAhead();
+    private final ReadAhead ahead = new ReadAhead(false);
     private final List<RxBatch> heldThisTurn = new ArrayList<>();
     private final ArrayDeque<RxBatch> idle = new ArrayDeque<>();
 

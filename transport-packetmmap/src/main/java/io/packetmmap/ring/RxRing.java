@@ -71,7 +71,7 @@ public final class RxRing extends Ring<RxFrame> {
 
     // The owner's.
     private final Cursor reader;
-    private final ReadAhead ahead = new ReadAhead();
+    private final ReadAhead ahead;
 
     /** How many more slots have been read ahead. */
     private int slotsAhead;
@@ -117,6 +117,8 @@ public final class RxRing extends Ring<RxFrame> {
         heldSlots = new HeldSlots(this, slotStatus, settings.copyAll(), blocks && settings.vnetSize() > 0);
         batches = new RxBatches(this, heldSlots);
         reader = new Cursor(this.shape);
+        // The virtio header moves a frame to the slot's third line, and those who ask for it read beyond the headers.
+        ahead = new ReadAhead(settings.offloads() && slotSize >= ReadAhead.DEEP_BYTES);
         chunk = memory.chunk(0);
         chunkAddress = memory.address(0);
         frame = newBuffer();
