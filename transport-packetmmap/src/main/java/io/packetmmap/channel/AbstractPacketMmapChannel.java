@@ -317,6 +317,10 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
         return config.isAutoRead();
     }
 
+    boolean takeHasSentElsewhere() {
+        return false;
+    }
+
     void doConnect(SocketAddress remote, @Nullable SocketAddress localAddress, ChannelPromise promise) {
         promise.tryFailure(new UnsupportedOperationException(
                 getClass().getSimpleName() + " can only bind. A PacketMmapDatagramChannel can connect"));
@@ -385,6 +389,11 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
         @Override
         public boolean readsOn() {
             return AbstractPacketMmapChannel.this.readsOn();
+        }
+
+        @Override
+        public boolean takeHasSentElsewhere() {
+            return AbstractPacketMmapChannel.this.takeHasSentElsewhere();
         }
 
         @Override

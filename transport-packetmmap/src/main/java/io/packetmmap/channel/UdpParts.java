@@ -256,6 +256,7 @@ final class UdpParts {
         if (state == Lifecycle.State.BINDING) {
             flushAfterBind = true;
         } else if (isActive()) {
+            ring.noteSending();
             carrier().flush();
         } else if (isOpen()) {
             carrier().failWrites(new NotYetConnectedException());

@@ -16,6 +16,7 @@ import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.packetmmap.filter.PacketFilter;
 import io.packetmmap.filter.bpf.Condition;
 import io.packetmmap.filter.bpf.Filter;
+import io.packetmmap.internal.loop.ChannelRegistry;
 import io.packetmmap.internal.udp.DatagramReader;
 import io.packetmmap.internal.udp.Inbound;
 import io.packetmmap.internal.udp.RingView;
@@ -36,6 +37,7 @@ final class UdpRing extends AbstractPacketMmapChannel implements RingView {
     private final Channel owner;
     private final Inbound inbound;
     private @Nullable DatagramReader reader;
+    private boolean ownerHasSent;
 
     /** The socket has one filter, made of these two. Guarded by this. */
     private Condition datagrams = Condition.NEVER;
@@ -51,6 +53,7 @@ final class UdpRing extends AbstractPacketMmapChannel implements RingView {
                 .set(DIRECTION, Direction.IN)
                 .setAutoRead(false);
         pipeline().addLast(new Relay());
+        attr(ChannelRegistry.OWNER).set(owner);
     }
 
     /** Picks the options that depend on the interface, unless the user has. */
@@ -97,6 +100,18 @@ final class UdpRing extends AbstractPacketMmapChannel implements RingView {
                         Filter.Access.open(user) instanceof Condition sources
                                 ? (PacketFilter) Filter.Access.wrap(own.and(sources))
                                 : user);
+    }
+
+    /** The frames of a channel that answers are not held back to be read together. */
+    void noteSending() {
+        ownerHasSent = true;
+    }
+
+    @Override
+    boolean takeHasSentElsewhere() {
+        boolean result = ownerHasSent;
+        ownerHasSent = false;
+        return result;
     }
 
     void requestFrames() {

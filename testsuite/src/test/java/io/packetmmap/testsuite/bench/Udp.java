@@ -24,6 +24,9 @@ final class Udp {
     private static final int HEADERS = 42;
     private static final AtomicInteger NETWORKS = new AtomicInteger();
 
+    /** For every side: a server that has run for a while takes no page faults for its garbage. */
+    private static final String STEADY_HEAP = "-Xms128m -Xmx128m -XX:MaxDirectMemorySize=1g -XX:+AlwaysPreTouch ";
+
     /** A side's link, on which the server has the address 1 and its peer has 2. */
     private record Lane(Side server, Veth link, String network, int port) {
         static Lane of(Side server) throws Exception {
@@ -45,7 +48,7 @@ final class Udp {
 
     private static Side side(String name, String kind) throws IOException {
         List<String> flags = Stream.of(
-                        System.getenv().getOrDefault("BENCH_JVM_FLAGS", "").split(" ", -1))
+                        (STEADY_HEAP + System.getenv().getOrDefault("BENCH_JVM_FLAGS", "")).split(" ", -1))
                 .filter(flag -> !flag.isEmpty())
                 .toList();
         return new Side(name, kind, Shell.java(UdpWorker.class, flags));
@@ -77,14 +80,14 @@ final class Udp {
         for (Lane lane : lanes) {
             lane.server.tell(lane.open("sink", 0));
         }
-        int count = rig.frames(200_000);
+        int count = rig.frames(150_000);
         for (int size : sizes(rig)) {
             String name = "udp, " + size + " bytes: ";
             Table loss = new Table(name + "lost, %");
             Table reader = new Table(name + "reader's CPU, ns a datagram");
             Table both = new Table(name + "both cores' CPU, ns a datagram");
             Table rate = new Table(name + "sent, thousands a second");
-            rig.rounds(size == 100 ? 7 : 1, 5, counts -> {
+            rig.rounds(size == 100 ? 18 : 2, 5, counts -> {
                 for (Lane lane : lanes) {
                     Side side = lane.server;
                     sender.tell("open " + lane.link.a() + " " + writeFrames(lane, size) + " " + (HEADERS + size));

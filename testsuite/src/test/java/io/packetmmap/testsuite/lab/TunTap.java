@@ -52,6 +52,11 @@ public record TunTap(String name, int fd) implements AutoCloseable {
         return this;
     }
 
+    /** Has a tun receive an IP packet. */
+    public void injectPacket(byte[] packet) {
+        write(ByteBuffer.wrap(packet));
+    }
+
     /** Has a guest's tap receive an ordinary frame. */
     public void inject(byte[] frame) {
         write(ByteBuffer.allocate(VIRTIO_HEADER + frame.length).put(VIRTIO_HEADER, frame));

@@ -12,7 +12,7 @@ import java.nio.ByteOrder;
 import java.nio.file.Path;
 
 /** Loads tiny eBPF socket filters. */
-final class Ebpf {
+public final class Ebpf {
     private static final long SYS_BPF = System.getProperty("os.arch").equals("aarch64") ? 280 : 321;
     private static final int PROG_LOAD = 5;
     private static final int OBJ_PIN = 6;
@@ -20,7 +20,7 @@ final class Ebpf {
     private Ebpf() {}
 
     /** Returns a program that gives back the low bit of the frame's length, times a factor. */
-    static int oddLength(int factor) throws IOException {
+    public static int oddLength(int factor) throws IOException {
         long[] code = {
             0x1061L, // r0 = skb->len
             0x57L | (1L << 32), // r0 &= 1

@@ -9,7 +9,10 @@ import static org.assertj.core.api.Assertions.assertThat;
 import io.packetmmap.channel.DropEvent;
 import io.packetmmap.channel.PacketMmapUdpChannel;
 import io.packetmmap.filter.PacketFilter;
+import io.packetmmap.testsuite.lab.LibC;
 import io.packetmmap.testsuite.lab.Shell;
+import io.packetmmap.testsuite.lab.Veth;
+import io.packetmmap.testsuite.options.Ebpf;
 import io.packetmmap.watchdog.Watchdog;
 import java.net.DatagramSocket;
 import java.net.InetSocketAddress;
@@ -68,6 +71,22 @@ class FirewallTest extends UdpLab {
         channel.config().setOption(FILTER, PacketFilter.all());
         inject(stranger);
         assertThat(received.take().payload()).isEqualTo("stranger");
+    }
+
+    @Test
+    void behindAnEbpfFilterTheChannelStillMakesEveryCheck() throws Exception {
+        int oddLengthsOnly = Ebpf.oddLength(10_000);
+        closing(() -> LibC.C.close(oddLengthsOnly));
+        ready(udp(received).option(FILTER, PacketFilter.ebpf(oddLengthsOnly)).bind(port));
+
+        inject(
+                fromPeer("even"),
+                fromPeer("odd").with(d -> d.port++),
+                fromPeer("odd").with(d -> d.tags = new int[] {0x8100_0064}),
+                fromPeer("odd").with(d -> d.mac = Veth.MAC_A),
+                fromPeer("end"));
+
+        assertThat(received.payloadsUntil("end")).isEmpty();
     }
 
     @Test

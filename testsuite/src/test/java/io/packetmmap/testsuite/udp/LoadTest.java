@@ -92,7 +92,9 @@ class LoadTest extends UdpLab {
     void aFloodOfFragmentsIsGivenUpAndOneOfSendersKeptApart() throws Exception {
         PacketMmapUdpChannel channel =
                 ready(udp(received).option(RX_RING_BYTES, 16L << 20).bind(port));
-        Crafted large = fromPeer("x".repeat(2000));
+        // The kernel refuses this source, and so keeps its room for the fragments of other tests.
+        set("ipv4/conf/" + veth.b() + "/rp_filter", 1);
+        Crafted large = fromPeer("x".repeat(2000)).with(d -> d.source = "198.51.100.7");
         int flood = 4000;
 
         inject(IntStream.range(0, flood)

@@ -8,8 +8,12 @@ import io.netty.bootstrap.Bootstrap;
 import io.netty.channel.ChannelOption;
 import io.netty.channel.socket.nio.NioChannelOption;
 import io.netty.channel.unix.UnixChannelOption;
+import io.packetmmap.channel.PacketMmapChannelOption;
 import io.packetmmap.channel.PacketMmapUdpChannel;
 import io.packetmmap.link.MacAddress;
+import io.packetmmap.testsuite.lab.Child;
+import io.packetmmap.testsuite.lab.Loop;
+import io.packetmmap.testsuite.lab.Shell;
 import java.net.BindException;
 import java.net.InetSocketAddress;
 import java.net.StandardSocketOptions;
@@ -84,6 +88,51 @@ class SharingTest extends UdpLab {
         injectFlows();
         assertThat(received.payloads(FLOWS)).doesNotHaveDuplicates();
         assertThat(one.statistics().dropped() + other.statistics().dropped()).isZero();
+    }
+
+    /** A second server on the port, which prints what it gets. */
+    static final class Neighbour {
+        public static void main(String[] arguments) throws Exception {
+            Received own = new Received();
+            new Bootstrap()
+                    .group(Loop.OURS.newGroup(1))
+                    .channel(PacketMmapUdpChannel.class)
+                    .option(PacketMmapChannelOption.RING_INTERFACE, arguments[0])
+                    .option(UnixChannelOption.SO_REUSEPORT, true)
+                    .handler(own)
+                    .bind(Integer.parseInt(arguments[1]))
+                    .sync();
+            System.err.println("listening");
+            while (true) {
+                System.out.println(own.all.take().payload());
+            }
+        }
+    }
+
+    @Test
+    void anotherProcessTakesItsShare() throws Exception {
+        List<String> quickStart = List.of("-XX:TieredStopAtLevel=1");
+        Child neighbour = start(Shell.java(Neighbour.class, quickStart, veth.b(), Integer.toString(port)));
+        ready(sharing(received).bind(port));
+        neighbour.awaitListening();
+
+        injectFlows();
+
+        await(
+                "all flows",
+                () -> received.all.size()
+                                + neighbour
+                                        .output()
+                                        .chars()
+                                        .filter(c -> c == '\n')
+                                        .count()
+                        >= FLOWS);
+        List<String> theirs = neighbour.output().lines().toList();
+        assertThat(theirs).hasSizeGreaterThan(FLOWS / 8);
+        assertThat(payloads(received))
+                .hasSizeGreaterThan(FLOWS / 8)
+                .hasSize(FLOWS - theirs.size())
+                .doesNotContainAnyElementsOf(theirs);
     }
 
     @Test

@@ -5,6 +5,7 @@ import static io.packetmmap.testsuite.lab.Await.failure;
 import static io.packetmmap.testsuite.lab.Await.take;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.junit.jupiter.api.Assumptions.assumeFalse;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
@@ -15,7 +16,9 @@ import io.netty.channel.ChannelOption;
 import io.netty.channel.EventLoopGroup;
 import io.netty.channel.WriteBufferWaterMark;
 import io.netty.channel.socket.DatagramPacket;
+import io.netty.util.Version;
 import io.packetmmap.channel.PacketMmapUdpChannel;
+import io.packetmmap.testsuite.lab.Loop;
 import io.packetmmap.testsuite.lab.Namespace;
 import io.packetmmap.testsuite.lab.Probe;
 import java.net.DatagramSocket;
@@ -125,15 +128,27 @@ abstract class UdpContract extends UdpLab {
         send(peer, v4(1), chosen, "answer");
         assertThat(received.take().recipient()).isEqualTo(new InetSocketAddress(v4(1), chosen));
 
-        peer.close();
-        channel.writeAndFlush(Unpooled.copiedBuffer("anyone?", ISO_8859_1)).sync();
-        assertThat(take(received.errors)).isInstanceOf(PortUnreachableException.class);
-
         channel.disconnect().sync();
         assertThat(channel.isActive()).isTrue();
         assertThat(channel.remoteAddress()).isNull();
         send(closing(new DatagramSocket()), "127.0.0.1", chosen, "stranger");
         assertThat(received.take().payload()).isEqualTo("stranger");
+    }
+
+    @Test
+    void aRefusalIsAnExceptionAndReadingGoesOn() throws Exception {
+        String netty = Version.identify().get("netty-transport").artifactVersion();
+        assumeFalse(
+                loop() == Loop.IO_URING && netty.startsWith("4.2.0."),
+                "SKIPPED: this version's own io_uring channel stops reading after an error");
+        Channel channel = ready(udp(received).connect(v4(1), port));
+
+        channel.writeAndFlush(Unpooled.copiedBuffer("anyone?", ISO_8859_1)).sync();
+        assertThat(take(received.errors)).isInstanceOf(PortUnreachableException.class);
+
+        int own = ((InetSocketAddress) channel.localAddress()).getPort();
+        send(closing(new DatagramSocket(port)), v4(1), own, "here now");
+        assertThat(received.take().payload()).isEqualTo("here now");
     }
 
     @Test

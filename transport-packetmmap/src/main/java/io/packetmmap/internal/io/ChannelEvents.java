@@ -20,6 +20,9 @@ public interface ChannelEvents {
     /** Returns whether frames are wanted without a request for each. */
     boolean readsOn();
 
+    /** Returns whether a channel with no TX ring has sent in some other way since the last call. */
+    boolean takeHasSentElsewhere();
+
     /** The flushed writes can go on. */
     void writesMayResume();
 

@@ -32,7 +32,7 @@ public final class IoDriver {
         failMoreWrites = new YieldingTask(channel, events::writesMayResume);
         link = new LinkWatcher(channel, socket, new LinkListener());
         writing = socket.tx == null ? null : new WriteDriver(channel, events, settings, socket, socket.tx, link);
-        BooleanSupplier hasSent = writing == null ? () -> false : writing::takeHasSent;
+        BooleanSupplier hasSent = writing == null ? events::takeHasSentElsewhere : writing::takeHasSent;
         reading = socket.rx == null ? null : new ReadDriver(channel, events, socket, socket.rx, link, hasSent);
     }
 

@@ -4,6 +4,7 @@ import io.netty.channel.Channel;
 import io.netty.channel.IoHandle;
 import io.netty.channel.IoOps;
 import io.netty.channel.IoRegistration;
+import io.netty.util.AttributeKey;
 import java.util.List;
 import java.util.Map;
 import java.util.concurrent.ConcurrentHashMap;
@@ -11,6 +12,9 @@ import org.jspecify.annotations.Nullable;
 
 /** The channels that are registered with one event loop. Thread-safe. */
 public final class ChannelRegistry {
+    /** On a channel that is only a part of another, which is listed in its place. */
+    public static final AttributeKey<Channel> OWNER = AttributeKey.valueOf(ChannelRegistry.class, "OWNER");
+
     private final Map<IoRegistration, Channel> channels = new ConcurrentHashMap<>();
 
     /** Returns the registration to hand out, which takes the channel off the list when it is cancelled. */
@@ -19,7 +23,7 @@ public final class ChannelRegistry {
         if (channel == null) {
             return registration;
         }
-        channels.put(registration, channel);
+        channels.put(registration, channel.hasAttr(OWNER) ? channel.attr(OWNER).get() : channel);
         return new IoRegistration() {
             @Override
             @SuppressWarnings("TypeParameterUnusedInFormals") // Netty's signature.
@@ -46,7 +50,7 @@ public final class ChannelRegistry {
     }
 
     public List<Channel> snapshot() {
-        return List.copyOf(channels.values());
+        return channels.values().stream().distinct().toList();
     }
 
     private static @Nullable Channel channelOf(IoHandle handle) {

@@ -202,7 +202,8 @@ public final class DatagramReader {
         InetSocketAddress recipient = socket.tellsDestination() && packet.ipVersion() == 4
                 ? new InetSocketAddress(packet.destination(), packet.destinationPort())
                 : binding.local;
-        Offload offload = tellsOffloads ? frame.offload() : null;
+        // The kernel has no checksum for an aggregate as a whole, so it marks each as verified or pending.
+        Offload offload = tellsOffloads && frame.checksumState() != ChecksumState.UNKNOWN ? frame.offload() : null;
         if (offload != null && offload.segmentType() != 0) {
             split(frame, offload, recipient, sender);
         } else if (!tellsOffloads && isAggregate(frame)) {

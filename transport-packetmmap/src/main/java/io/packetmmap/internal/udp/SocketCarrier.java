@@ -17,6 +17,7 @@ import io.netty.channel.socket.DatagramPacket;
 import io.netty.channel.unix.Errors;
 import io.netty.channel.uring.IoUringDatagramChannel;
 import io.netty.util.ReferenceCountUtil;
+import io.packetmmap.internal.loop.ChannelRegistry;
 import io.packetmmap.link.FrameBuf;
 import java.io.IOException;
 import java.net.InetSocketAddress;
@@ -48,6 +49,7 @@ public final class SocketCarrier {
         netty = onEpoll ? new EpollDatagramChannel(socket.duplicate()) : OnIoUring.newChannel(socket.duplicate());
         netty.config().setAutoRead(false).setAutoClose(true);
         netty.pipeline().addLast(new Relay());
+        netty.attr(ChannelRegistry.OWNER).set(owner);
     }
 
     private static boolean isEpoll(EventLoop loop) {

@@ -1,4 +1,4 @@
-package io.packetmmap.testsuite.udp;
+package io.packetmmap.testsuite.netty;
 
 import static io.packetmmap.channel.PacketMmapChannelOption.RING_INTERFACE;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
@@ -33,9 +33,9 @@ import org.junit.jupiter.api.extension.AfterEachCallback;
 import org.junit.jupiter.api.extension.ExtensionContext;
 import org.junit.jupiter.api.extension.RegisterExtension;
 
-/** Netty's datagram tests. They send on loopback, so that has the rings. {@link NettysSuitesTest} runs them. */
-final class NettysSuites {
-    private NettysSuites() {}
+/** Netty's datagram tests. They send on loopback, so that has the rings. {@link UdpSuitesTest} runs them. */
+final class UdpSuites {
+    private UdpSuites() {}
 
     /** Makes one test's channels, and fails it unless all that they have read has passed a ring. */
     static final class Rings implements AfterEachCallback {

@@ -1,4 +1,4 @@
-package io.packetmmap.testsuite.udp;
+package io.packetmmap.testsuite.netty;
 
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -11,11 +11,11 @@ import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 
 /** The suites take the first interface that they find, so they get a namespace of their own. They mostly wait. */
-class NettysSuitesTest {
+class UdpSuitesTest {
     @Test
     void allPassAtOnce() throws Exception {
-        String[] suites = Stream.of(NettysSuites.class.getDeclaredClasses())
-                .filter(type -> !type.equals(NettysSuites.Rings.class))
+        String[] suites = Stream.of(UdpSuites.class.getDeclaredClasses())
+                .filter(type -> !type.equals(UdpSuites.Rings.class))
                 .map(Class::getName)
                 .toArray(String[]::new);
         List<String> flags = List.of(
