@@ -67,7 +67,7 @@ abstract class NicContract extends MachineTest {
     static List<byte[]> closeMidway(PacketMmapChannel channel, List<byte[]> frames) throws Exception {
         List<ChannelFuture> futures = Frames.write(channel, frames);
         channel.close().sync();
-        drain(channel);
+        await("all writes to complete", () -> futures.stream().allMatch(Future::isDone));
         int sent = (int) futures.stream().filter(Future::isSuccess).count();
         assertThat(sent).isBetween(1, frames.size() - 1);
         assertThat(futures.subList(sent, futures.size()))
