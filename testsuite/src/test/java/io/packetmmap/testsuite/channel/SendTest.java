@@ -45,7 +45,8 @@ class SendTest extends LabTest {
     }
 
     private PacketMmapChannel smallSender(RingVersion version) throws InterruptedException {
-        return bind(bootstrap(inbox, version).option(TX_RING_GEOMETRY, RingGeometry.of(PAGE, 4, 1648)), veth.sending());
+        RingGeometry twoSlotsAndAGap = RingGeometry.of(PAGE, 4, PAGE / 2 - 400);
+        return bind(bootstrap(inbox, version).option(TX_RING_GEOMETRY, twoSlotsAndAGap), veth.sending());
     }
 
     @ParameterizedTest
