@@ -139,6 +139,8 @@ class StoppedRingTest extends LabTest {
                 "every frame to be counted",
                 () -> channel.statistics().received() + channel.statistics().dropped() >= all);
         assertThat(channel.statistics().dropped()).isLessThanOrEqualTo(all + all / 2);
+        // Where the kernel goes on by itself, the warning may still be on its way.
+        channel.close().sync();
         assertThat(Watchdog.take("virtio header")).hasSizeLessThanOrEqualTo(1);
     }
 
