@@ -31,7 +31,10 @@ final class Receiving {
         boolean root = Files.readString(Path.of("/proc/self/uid_map")).contains("4294967295");
         List<Side> sides =
                 all.stream().filter(side -> root || !side.kind.equals("mmsg")).toList();
-        warmUpTurns(rig, all.subList(0, 2));
+        for (Side side : all.subList(0, 2)) {
+            rig.warmUp(side, rig.sink(side, 2, LIVE_RING, 64));
+            rig.warmUp(side, rig.sink(side, 3, LIVE_RING, 64));
+        }
         for (int version : List.of(3, 2)) {
             for (int size : rig.sizes()) {
                 int count = rig.frames(version == 3 && size == 64 ? 400_000 : 100_000);
@@ -50,20 +53,6 @@ final class Receiving {
                 });
                 Rig.closeJobs(sides);
                 table.printAgainstFastestPeer();
-            }
-        }
-    }
-
-    /** A full ring is emptied in few turns, which would leave the code around them uncompiled. Live traffic has many. */
-    private static void warmUpTurns(Rig rig, List<Side> ours) throws InterruptedException {
-        int count = rig.frames(2_000_000);
-        for (Side side : ours) {
-            for (int version : List.of(2, 3)) {
-                side.tell(rig.sink(side, version, LIVE_RING, 64).command());
-                side.start(count);
-                rig.generate(count, 64);
-                rig.finish(side, 64);
-                side.tell("close");
             }
         }
     }

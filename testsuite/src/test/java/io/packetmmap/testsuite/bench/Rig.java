@@ -83,6 +83,18 @@ final class Rig implements AutoCloseable {
         return nanos;
     }
 
+    /** A full ring is emptied in few turns, which would leave the code around them uncompiled. Live traffic has many. */
+    void warmUp(Side side, Job job) throws InterruptedException {
+        int count = frames(200_000);
+        side.tell(job.command());
+        for (int round = 0; round < (brief ? 1 : 10); round++) {
+            side.start(count);
+            generate(count, job.size());
+            finish(side, job.size());
+        }
+        side.tell("close");
+    }
+
     /** Fills the rings that are open, and lets the last V3 blocks time out. */
     void fill(Veth link, int count, int size) throws InterruptedException {
         generate(link, count, size);

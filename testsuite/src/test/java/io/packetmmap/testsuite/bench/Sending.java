@@ -100,6 +100,20 @@ final class Sending {
                         Side.c("C libpcap", "libpcap"),
                         Side.pcap4j()));
         int count = rig.frames(50_000);
+        for (Side side : sides.subList(0, 2)) {
+            rig.warmUp(
+                    side,
+                    new Job(
+                            side.kind,
+                            "forward",
+                            rig.veth.b(),
+                            Veth.create(1500).a(),
+                            2,
+                            64 << 20,
+                            64,
+                            false,
+                            1));
+        }
         for (int size : rig.sizes()) {
             Table table = new Table("forward, " + size + " bytes: ns a frame");
             Map<Side, Veth> onward = new HashMap<>();

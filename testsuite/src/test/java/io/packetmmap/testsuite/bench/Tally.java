@@ -162,8 +162,13 @@ final class Tally {
 
         @Override
         public void channelRead(ChannelHandlerContext ctx, Object frame) {
-            last = frame instanceof FrameBatch batch ? take(batch) : take((FrameBuf) frame);
-            out.write(frame, out.voidPromise());
+            if (frame instanceof FrameBatch batch) {
+                last = take(batch);
+                out.writeAndFlush(batch, out.voidPromise());
+            } else {
+                last = take((FrameBuf) frame);
+                out.write(frame, out.voidPromise());
+            }
         }
 
         @Override

@@ -4,6 +4,7 @@ import static io.packetmmap.channel.PacketMmapChannelOption.FANOUT;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_GEOMETRY;
 import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import io.netty.bootstrap.Bootstrap;
 import io.netty.channel.Channel;
@@ -16,6 +17,7 @@ import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.filter.PacketFilter;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.PacketAddress;
+import io.packetmmap.sys.KernelVersion;
 import io.packetmmap.testsuite.lab.Await;
 import io.packetmmap.testsuite.lab.Frames;
 import io.packetmmap.testsuite.lab.Inbox;
@@ -189,6 +191,9 @@ class FanoutTest extends LabTest {
     @ParameterizedTest
     @CsvSource({"false,2", "true,1"})
     void outgoingFramesCanBeIgnored(boolean ignore, int expected) throws Exception {
+        assumeTrue(
+                !ignore || KernelVersion.isAtLeast(6, 2),
+                "SKIPPED: a group can ignore outgoing frames from Linux 6.2 on");
         bind(ignore ? Fanout.queue().withIgnoreOutgoing() : Fanout.queue());
         Frames.send(sender(veth.b()), Frames.numbered(0));
         Frames.send(sender(), Frames.numbered(1));
