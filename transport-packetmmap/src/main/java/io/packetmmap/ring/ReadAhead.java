@@ -13,21 +13,19 @@ import java.nio.ByteBuffer;
 final class ReadAhead {
     private static final int CACHE_LINE = 64;
 
-    static final int DEEP_BYTES = 4 * CACHE_LINE;
+    private static final int DEEP_BYTES = 4 * CACHE_LINE;
 
     /** Keeps the compiler from dropping the reads. */
     @SuppressWarnings("UnusedVariable")
     private int sink;
 
-    private final boolean deep;
-
-    /** A {@code deep} one brings in four cache lines of a slot, and any other two. The slots must be that long. */
-    ReadAhead(boolean deep) {
-        this.deep = deep;
-    }
-
-    /** Returns how many of up to that many neighbouring slots hold a whole frame. Their contents are then visible. */
-    int countSlots(ByteBuffer chunk, int firstStatus, int slotSize, int most) {
+    /**
+     * Returns how many of up to that many neighbouring slots hold a whole frame. Their contents are then visible.
+     *
+     * @param forCopying whether to bring in four cache lines of each slot, and not just the two with its headers
+     */
+    int countSlots(ByteBuffer chunk, int firstStatus, int slotSize, int most, boolean forCopying) {
+        boolean deep = forCopying && slotSize >= DEEP_BYTES;
         int sum = 0;
         int ready = 0;
         for (int at = firstStatus; ready < most; ready++, at += slotSize) {

@@ -20,7 +20,7 @@ final class RxBatches {
 
     private final RxRing ring;
     private final HeldSlots heldSlots;
-    private final ReadAhead ahead = new ReadAhead(false);
+    private final ReadAhead ahead = new ReadAhead();
     private final List<RxBatch> heldThisTurn = new ArrayList<>();
     private final ArrayDeque<RxBatch> idle = new ArrayDeque<>();
 
@@ -52,7 +52,7 @@ final class RxBatches {
             long end = Math.min(reader.sequence + most, heldSlots.stopAt);
             for (boolean goOn = true; goOn; ) {
                 int wanted = (int) Math.min(end - reader.sequence, reader.leftInBlock());
-                int taken = ahead.countSlots(chunk, reader.offset + ring.layout.status(), slotSize, wanted);
+                int taken = ahead.countSlots(chunk, reader.offset + ring.layout.status(), slotSize, wanted, false);
                 batch.addSlots(reader.offset, slotSize, taken);
                 lease.length = reader.offset + taken * slotSize - lease.offset;
                 reader.advance(taken);

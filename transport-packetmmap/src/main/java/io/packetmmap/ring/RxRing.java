@@ -71,10 +71,13 @@ public final class RxRing extends Ring<RxFrame> {
 
     // The owner's.
     private final Cursor reader;
-    private final ReadAhead ahead;
+    private final ReadAhead ahead = new ReadAhead();
 
     /** How many more slots have been read ahead. */
     private int slotsAhead;
+
+    /** In the last turn. Such frames are mostly being forwarded, and so will be read to their end. */
+    private boolean framesWereHeld;
 
     private ByteBuffer chunk;
     private long chunkAddress;
@@ -117,8 +120,6 @@ public final class RxRing extends Ring<RxFrame> {
         heldSlots = new HeldSlots(this, slotStatus, settings.copyAll(), blocks && settings.vnetSize() > 0);
         batches = new RxBatches(this, heldSlots);
         reader = new Cursor(this.shape);
-        // The virtio header moves a frame to the slot's third line, and those who ask for it read beyond the headers.
-        ahead = new ReadAhead(settings.offloads() && slotSize >= ReadAhead.DEEP_BYTES);
         chunk = memory.chunk(0);
         chunkAddress = memory.address(0);
         frame = newBuffer();
@@ -139,7 +140,8 @@ public final class RxRing extends Ring<RxFrame> {
                                 chunk,
                                 reader.offset + slotStatus,
                                 slotSize,
-                                Math.min(reader.leftInBlock(), MAX_SLOTS_AHEAD))
+                                Math.min(reader.leftInBlock(), MAX_SLOTS_AHEAD),
+                                format.offloads || framesWereHeld)
                         - 1;
             }
             try {
@@ -330,7 +332,8 @@ public final class RxRing extends Ring<RxFrame> {
         if (owner == null) {
             return;
         }
-        if (!heldSlots.nothingIsHeld() || !heldThisTurn.isEmpty() || batches.wereHeldThisTurn()) {
+        framesWereHeld = !heldThisTurn.isEmpty();
+        if (!heldSlots.nothingIsHeld() || framesWereHeld || batches.wereHeldThisTurn()) {
             synchronized (this) {
                 trackLeaks();
                 makeWay(false);

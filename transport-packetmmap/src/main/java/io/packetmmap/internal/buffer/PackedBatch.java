@@ -30,6 +30,10 @@ public abstract class PackedBatch extends FrameBatch {
     /** Whether the table still lacks frames that the batch has. */
     private volatile boolean incomplete;
 
+    /** Keeps the compiler from dropping the reads of {@link #readAhead}. */
+    @SuppressWarnings("UnusedVariable")
+    private int sink;
+
     // The cursor's.
     private int cursor = -1;
     private int offset;
@@ -116,6 +120,17 @@ public abstract class PackedBatch extends FrameBatch {
     public final int lengthOf(int frame) {
         completeTable();
         return (int) table[frame];
+    }
+
+    /** Brings the ends of up to that many frames into the processor's cache. In a loop of their own the misses overlap. */
+    public final void readAhead(int firstFrame, int count) {
+        completeTable();
+        int sum = 0;
+        for (int frame = firstFrame, end = Math.min(size, firstFrame + count); frame < end; frame++) {
+            int frameLength = (int) table[frame];
+            sum += frameLength == 0 ? 0 : memory.get((int) (table[frame] >>> Integer.SIZE) + frameLength - 1);
+        }
+        sink = sum;
     }
 
     public @Nullable Offload offloadOf(int frame) {

@@ -25,6 +25,7 @@ import org.jspecify.annotations.Nullable;
 public final class OutboundFrame {
     private static final int ETHERNET_HEADER = 14;
     private static final int TAG = 4;
+    private static final int FRAMES_AHEAD = 64;
     private static final int PADDED_LENGTH = 60;
 
     final TxFrame bytes = new TxFrame(DatagramHeader.MAX_LENGTH);
@@ -94,6 +95,9 @@ public final class OutboundFrame {
             throw new IllegalReferenceCountException(0);
         }
         if (batch instanceof PackedBatch packed) {
+            if (part % FRAMES_AHEAD == 0) {
+                packed.readAhead(part, FRAMES_AHEAD);
+            }
             bytes.setPayload(packed.memory(), packed.offsetOf(part), packed.lengthOf(part));
             setOffload(packed.offloadOf(part));
         } else {
