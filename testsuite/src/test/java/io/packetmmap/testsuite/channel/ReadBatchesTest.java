@@ -85,7 +85,7 @@ class ReadBatchesTest extends LabTest {
                     .option(SNAP_LENGTH, variant.equals("cut") ? 100 : null)
                     .option(COOKED, variant.equals("cooked"))
                     .option(COPY_FRAMES, variant.equals("copied"))
-                    .option(RX_RING_GEOMETRY, variant.equals("oversize") ? RingGeometry.of(4096, 64, 512) : null);
+                    .option(RX_RING_GEOMETRY, variant.equals("oversize") ? RingGeometry.of(PAGE, 64, 512) : null);
             channels.add(bind(each, PacketAddress.of(veth.b())));
         }
         List<byte[]> frames = new ArrayList<>();

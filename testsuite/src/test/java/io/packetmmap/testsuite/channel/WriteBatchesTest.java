@@ -80,8 +80,8 @@ class WriteBatchesTest extends LabTest {
 
     @Test
     void aBatchIsBuiltInSlotsAndMayBeLargerThanTheRing() throws Exception {
-        PacketMmapChannel channel =
-                bind(bootstrap(new Inbox()).option(TX_RING_GEOMETRY, RingGeometry.of(4096, 8, 2048)), veth.sending());
+        PacketMmapChannel channel = bind(
+                bootstrap(new Inbox()).option(TX_RING_GEOMETRY, RingGeometry.of(PAGE, 8, PAGE / 2)), veth.sending());
         List<Boolean> inRing = new ArrayList<>();
         onLoop(channel, () -> {
                     CompositeFrameBatch batch = CompositeFrameBatch.newInstance();
