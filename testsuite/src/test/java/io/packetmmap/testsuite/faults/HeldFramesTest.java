@@ -166,9 +166,11 @@ class HeldFramesTest extends LabTest {
     @ParameterizedTest
     @EnumSource(names = {"V2", "V3"})
     void noWriteToAKeptFrameIsLostWhileItIsDetached(RingVersion version) throws Exception {
+        // More than eight laps, after which a detach does not start the copying on delivery. A V3 block is a page.
+        int period = version == RingVersion.V3 ? PAGE / 4 : 1024;
         BlockingQueue<FrameBuf> toWrite = new LinkedBlockingQueue<>();
         listen(small(version), (number, frame) -> {
-            if (number % 1024 == 0) {
+            if (number % period == 0) {
                 toWrite.add(frame);
             } else {
                 frame.release();
@@ -198,16 +200,16 @@ class HeldFramesTest extends LabTest {
                 return count;
             });
             writing.await();
-            await("the first frame", () -> delivered.get() % 1024 == 1);
+            await("the first frame", () -> delivered.get() % period == 1);
             Frames.send(sender, Frames.range(delivered.get(), BURST - 1, LENGTH));
-            await("the burst", () -> delivered.get() % 1024 == BURST);
+            await("the burst", () -> delivered.get() % period == BURST);
             flow(48);
             stop.set(true);
 
             long count = increments.get();
             assertThat(frame.getLong(20)).isEqualTo(count);
             frame.release();
-            flow(1024 - 64);
+            flow(period - 64);
         }
         source.release();
         assertThat(channel.statistics().copied())
