@@ -19,6 +19,7 @@ import io.netty.channel.uring.IoUringSocketChannel;
 import io.netty.util.IllegalReferenceCountException;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.link.FrameBuf;
+import io.packetmmap.testsuite.lab.Await;
 import io.packetmmap.testsuite.lab.Frames;
 import io.packetmmap.testsuite.lab.Inbox;
 import io.packetmmap.testsuite.lab.LabTest;
@@ -34,6 +35,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CopyOnWriteArrayList;
+import java.util.concurrent.TimeUnit;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -76,6 +78,7 @@ class RawViewsTest extends LabTest {
                 .sync()
                 .channel();
         Socket slow = server.accept();
+        slow.setSoTimeout((int) Await.PATIENCE.toMillis());
         List<FrameBuf> viewed = new CopyOnWriteArrayList<>();
 
         flow(
@@ -103,6 +106,7 @@ class RawViewsTest extends LabTest {
                         .isEqualTo(Frames.numbered(i, LENGTH));
             }
         }
+        tcp.close().sync();
         viewed.forEach(FrameBuf::release);
     }
 
@@ -186,7 +190,7 @@ class RawViewsTest extends LabTest {
                 }
             }));
             Frames.send(sender, Frames.numbered(0));
-            assertThat(lost.get()).isZero();
+            assertThat(lost.get(Await.PATIENCE.toSeconds(), TimeUnit.SECONDS)).isZero();
         }
     }
 
