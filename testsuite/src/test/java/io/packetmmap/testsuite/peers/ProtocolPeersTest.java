@@ -85,8 +85,9 @@ class ProtocolPeersTest extends ExampleTest {
         Host server = newHost().take(far.b(), "192.0.2.2").awaitUp(far.b());
         Child bridge = listening("bridge " + veth.b() + " " + far.a());
 
+        // With a deadline, ping sends until it has three replies, and counts any more that come with them.
         assertThat(client.run("ping -c 3 -i 0.01 -w 20 -s 4000 192.0.2.2"))
-                .contains("3 received")
+                .containsPattern(" ([3-9]|\\d{2,}) received")
                 .doesNotContain("DUP");
         BulkTcp.transfer(client, server, "192.0.2.2", 100);
 
