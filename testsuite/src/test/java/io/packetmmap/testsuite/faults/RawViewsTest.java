@@ -19,6 +19,7 @@ import io.netty.channel.uring.IoUringSocketChannel;
 import io.netty.util.IllegalReferenceCountException;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.link.FrameBuf;
+import io.packetmmap.sys.KernelVersion;
 import io.packetmmap.testsuite.lab.Await;
 import io.packetmmap.testsuite.lab.Frames;
 import io.packetmmap.testsuite.lab.Inbox;
@@ -64,7 +65,11 @@ class RawViewsTest extends LabTest {
     @ParameterizedTest
     @ValueSource(strings = {"frame", "slice", "composite", "view", "views", "late"})
     void aZeroCopySendToASlowPeerCarriesTheFramesBytes(String form) throws Exception {
-        group = own(Loop.IO_URING.newGroup(1));
+        group = Loop.IO_URING.newGroup(1);
+        // After a zero-copy send, Netty's loop cannot end on Linux 6.12, with or without our channel.
+        if (KernelVersion.isAtLeast(6, 18)) {
+            own(group);
+        }
         ServerSocket server = closing(new ServerSocket(0, 1, InetAddress.getLoopbackAddress()));
         Bootstrap client =
                 new Bootstrap().group(group).channel(IoUringSocketChannel.class).handler(new Inbox());
@@ -81,22 +86,21 @@ class RawViewsTest extends LabTest {
         slow.setSoTimeout((int) Await.PATIENCE.toMillis());
         List<FrameBuf> viewed = new CopyOnWriteArrayList<>();
 
-        flow(
-                listen(frame -> {
-                    if (form.startsWith("view")) {
-                        viewed.add(frame);
-                    }
-                    switch (form) {
-                        case "frame" -> tcp.writeAndFlush(frame);
-                        case "slice" -> tcp.writeAndFlush(frame.slice());
-                        case "composite" ->
-                            tcp.writeAndFlush(tcp.alloc().compositeBuffer().addComponent(true, frame));
-                        case "view" -> tcp.writeAndFlush(Unpooled.wrappedBuffer(frame.nioBuffer()));
-                        case "views" -> tcp.writeAndFlush(Unpooled.wrappedBuffer(frame.nioBuffers()));
-                        default -> tcp.eventLoop().execute(() -> tcp.writeAndFlush(frame));
-                    }
-                }),
-                320);
+        PacketMmapChannel channel = listen(frame -> {
+            if (form.startsWith("view")) {
+                viewed.add(frame);
+            }
+            switch (form) {
+                case "frame" -> tcp.writeAndFlush(frame);
+                case "slice" -> tcp.writeAndFlush(frame.slice());
+                case "composite" ->
+                    tcp.writeAndFlush(tcp.alloc().compositeBuffer().addComponent(true, frame));
+                case "view" -> tcp.writeAndFlush(Unpooled.wrappedBuffer(frame.nioBuffer()));
+                case "views" -> tcp.writeAndFlush(Unpooled.wrappedBuffer(frame.nioBuffers()));
+                default -> tcp.eventLoop().execute(() -> tcp.writeAndFlush(frame));
+            }
+        });
+        flow(channel, 320);
 
         // The loop does not end while the socket has unread bytes.
         try (slow) {
@@ -107,6 +111,7 @@ class RawViewsTest extends LabTest {
             }
         }
         tcp.close().sync();
+        channel.close().sync();
         viewed.forEach(FrameBuf::release);
     }
 
