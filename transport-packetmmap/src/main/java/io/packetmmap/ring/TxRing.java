@@ -44,6 +44,7 @@ public final class TxRing extends Ring<TxBuf> {
     public record Settings(LinkType linkType, int vnetSize, int headroom) {}
 
     final Settings settings;
+    private final int vnetSize;
     private final int frameOffset;
     private final ByteBuffer[] chunks;
     private final long[] addresses;
@@ -79,7 +80,8 @@ public final class TxRing extends Ring<TxBuf> {
             FrameLayout layout, RingShape shape, RingMemory memory, Settings settings, ByteBufAllocator allocator) {
         super(layout, shape, memory, allocator);
         this.settings = settings;
-        frameOffset = layout.size() + settings.vnetSize();
+        vnetSize = settings.vnetSize();
+        frameOffset = layout.size() + vnetSize;
         chunks = new ByteBuffer[shape.chunkCount()];
         addresses = new long[chunks.length];
         views = new ByteBuffer[chunks.length];
@@ -238,7 +240,6 @@ public final class TxRing extends Ring<TxBuf> {
         }
         int filled = frame.headerLength + frame.payloadLength;
         zero(chunk, start + filled, frame.length - filled);
-        int vnetSize = settings.vnetSize();
         if (vnetSize > 0) {
             writeVnetHeader(chunk, start - vnetSize, frame.length, frame.offload, frame.headerLength);
         }
@@ -248,9 +249,45 @@ public final class TxRing extends Ring<TxBuf> {
         return true;
     }
 
+    /** As {@link #stage}, for a frame that needs no header, padding or offload, and is not in a slot of a TX ring. */
+    public boolean stageCopy(ByteBuf frame, int length) {
+        if (!findFreeSlot()) {
+            return false;
+        }
+        int start = tail.offset + frameOffset;
+        frame.getBytes(
+                frame.readerIndex(), views[tail.chunk].limit(start + length).position(start));
+        requestCopy(length);
+        return true;
+    }
+
+    /** The same for a frame that is a part of a buffer. */
+    public boolean stageCopy(ByteBuffer memory, int offset, int length) {
+        if (!findFreeSlot()) {
+            return false;
+        }
+        chunks[tail.chunk].put(tail.offset + frameOffset, memory, offset, length);
+        requestCopy(length);
+        return true;
+    }
+
+    private void requestCopy(int length) {
+        if (vnetSize > 0) {
+            writeVnetHeader(chunks[tail.chunk], tail.offset + layout.size(), length, null, 0);
+        }
+        request(layout.size(), length + vnetSize);
+        stagedFrames++;
+        stagedBytes += length;
+    }
+
+    /** Returns whether a buffer is a lent slot, which {@link #stage} may be able to send with no copy. */
+    public static boolean isSlot(ByteBuf buffer) {
+        return buffer instanceof TxBuf;
+    }
+
     /** Moves the tail past the slots that are lent. Returns false if the ring is full. */
     private boolean findFreeSlot() {
-        if (isFree(tail) && lentSlots.getAcquire(tail.slot) == 0) {
+        if (isFree(tail) && (!everLent || lentSlots.getAcquire(tail.slot) == 0)) {
             return true;
         }
         probe.moveTo(tail);
@@ -317,7 +354,7 @@ public final class TxRing extends Ring<TxBuf> {
             int length = FrameLayout.getInt(chunks[head.chunk], head.offset + layout.length());
             if (length > 0) {
                 frames++;
-                reapedBytes += length - settings.vnetSize();
+                reapedBytes += length - vnetSize;
             }
             head.advance();
         }

@@ -16,6 +16,7 @@ import org.jspecify.annotations.Nullable;
  * <p>A subclass calls {@link #begin}, then {@link #append} for each frame, and may do so again after the last release.
  */
 public abstract class PackedBatch extends FrameBatch {
+    private static final int FRAMES_AHEAD = 64;
     private static final ByteBuffer NOWHERE = ByteBuffer.allocateDirect(0);
 
     private ByteBuffer memory = NOWHERE;
@@ -94,7 +95,7 @@ public abstract class PackedBatch extends FrameBatch {
     }
 
     /** Returns where the current frame is. */
-    protected final int offset() {
+    public final int offset() {
         return offset;
     }
 
@@ -122,11 +123,17 @@ public abstract class PackedBatch extends FrameBatch {
         return (int) table[frame];
     }
 
-    /** Brings the ends of up to that many frames into the processor's cache. In a loop of their own the misses overlap. */
-    public final void readAhead(int firstFrame, int count) {
+    /** Now and then, brings the ends of the next frames into the processor's cache. In a loop of their own the misses overlap. */
+    public final void readAheadFrom(int frame) {
+        if (frame % FRAMES_AHEAD == 0) {
+            readAhead(frame);
+        }
+    }
+
+    private void readAhead(int firstFrame) {
         completeTable();
         int sum = 0;
-        for (int frame = firstFrame, end = Math.min(size, firstFrame + count); frame < end; frame++) {
+        for (int frame = firstFrame, end = Math.min(size, firstFrame + FRAMES_AHEAD); frame < end; frame++) {
             int frameLength = (int) table[frame];
             sum += frameLength == 0 ? 0 : memory.get((int) (table[frame] >>> Integer.SIZE) + frameLength - 1);
         }

@@ -17,6 +17,11 @@ final class FlushedFrames implements ChannelOutboundBuffer.MessageProcessor {
     interface Visitor {
         /** Returns whether to go on. */
         boolean visit(Object message, int part) throws IOException;
+
+        /** May take any number of a message's next parts at once, and returns the first that it has not taken. */
+        default int visitMany(Object message, int part, int parts) {
+            return part;
+        }
     }
 
     private final ChannelOutboundBuffer out;
@@ -95,7 +100,15 @@ final class FlushedFrames implements ChannelOutboundBuffer.MessageProcessor {
         int parts = partsOf(message);
         int part = firstPart;
         firstPart = 0;
-        for (; part < parts; part++) {
+        for (boolean manyAtOnce = parts > 1; part < parts; part++) {
+            if (manyAtOnce && toSkip <= 0) {
+                int next = visitor.visitMany(message, part, parts);
+                if (next == parts) {
+                    break;
+                }
+                manyAtOnce = next > part;
+                part = next;
+            }
             if (!isLeftOut(message, part) && toSkip-- <= 0 && !visitor.visit(message, part)) {
                 return false;
             }

@@ -1,6 +1,10 @@
 package io.packetmmap.internal.io;
 
+import io.netty.buffer.ByteBuf;
+import io.packetmmap.internal.buffer.PackedBatch;
 import io.packetmmap.internal.socket.SocketPlan;
+import io.packetmmap.link.CompositeFrameBatch;
+import io.packetmmap.link.Offload;
 import io.packetmmap.ring.TxRing;
 import java.io.IOException;
 import java.util.ArrayList;
@@ -8,6 +12,8 @@ import java.util.List;
 
 /** Puts the first flushed frames into the TX ring, as many as one {@code send()} can take. For the event loop's thread. */
 final class FrameStager implements FlushedFrames.Visitor {
+    static final long NO_STAMPS = Long.MAX_VALUE;
+
     private static final int LIMIT_AFTER_FAILURE = 8;
 
     private final TxRing ring;
@@ -31,6 +37,8 @@ final class FrameStager implements FlushedFrames.Visitor {
     // While staging.
     private int limit;
     private long roomForStamps;
+    private int least;
+    private int most;
 
     FrameStager(SocketPlan plan, TxRing ring, LinkWatcher link, FlushedFrames flushed) {
         this.ring = ring;
@@ -78,8 +86,62 @@ final class FrameStager implements FlushedFrames.Visitor {
         protocol = frame.protocol;
         mac = frame.mac;
         lastMayBeRefused = frame.mayBeRefused();
-        roomForStamps -= TxTimestampReader.costOf(frame.bytes.length);
+        if (roomForStamps != NO_STAMPS) {
+            roomForStamps -= TxTimestampReader.costOf(frame.bytes.length);
+        }
         return true;
+    }
+
+    /** Stages the frames that only need copying, which are most, in loops that do nothing else. */
+    @Override
+    public int visitMany(Object message, int part, int parts) {
+        if (!frame.takesFramesAsTheyAre() || roomForStamps != NO_STAMPS || (staged > 0 && lastMayBeRefused)) {
+            return part;
+        }
+        int end = (int) Math.min(parts, (long) part + limit - staged);
+        least = frame.leastPlainLength();
+        most = frame.mostPlainLength();
+        int next = part;
+        if (message instanceof WriteRun run) {
+            while (next < end && run.get(next) instanceof ByteBuf buffer && stagePlain(buffer)) {
+                next++;
+            }
+        } else if (message instanceof PackedBatch batch) {
+            while (next < end && (batch.isLeftOut(next) || stagePlain(batch, next))) {
+                next++;
+            }
+        } else if (message instanceof CompositeFrameBatch batch) {
+            while (next < end && (batch.isLeftOut(next) || stagePlain(batch.component(next)))) {
+                next++;
+            }
+        }
+        return next;
+    }
+
+    private boolean stagePlain(ByteBuf buffer) {
+        int length = buffer.readableBytes();
+        return length >= least
+                && length <= most
+                && !TxRing.isSlot(buffer)
+                && Offload.of(buffer) == null
+                && count(ring.stageCopy(buffer, length));
+    }
+
+    private boolean stagePlain(PackedBatch batch, int part) {
+        batch.readAheadFrom(part);
+        int length = batch.lengthOf(part);
+        return length >= least
+                && length <= most
+                && batch.offloadOf(part) == null
+                && count(ring.stageCopy(batch.memory(), batch.offsetOf(part), length));
+    }
+
+    private boolean count(boolean isStaged) {
+        if (isStaged) {
+            staged++;
+            lastMayBeRefused = false;
+        }
+        return isStaged;
     }
 
     /** Returns how many frames the kernel has taken, in a {@code send()} that had this result. */

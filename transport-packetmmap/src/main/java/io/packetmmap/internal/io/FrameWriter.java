@@ -104,7 +104,7 @@ final class FrameWriter {
 
     /** Returns why the first frame cannot be sent, if so. */
     private @Nullable Exception stage(boolean linkIsUp) throws IOException {
-        long stampBytes = timestamps == null ? Long.MAX_VALUE : stager.staged() == 0 ? timestamps.room() : 0;
+        long stampBytes = timestamps == null ? FrameStager.NO_STAMPS : stager.staged() == 0 ? timestamps.room() : 0;
         try {
             stager.stage(expired > 0 || !linkIsUp ? 1 : config.getMaxMessagesPerWrite(), stampBytes);
             return null;

@@ -25,7 +25,6 @@ import org.jspecify.annotations.Nullable;
 public final class OutboundFrame {
     private static final int ETHERNET_HEADER = 14;
     private static final int TAG = 4;
-    private static final int FRAMES_AHEAD = 64;
     private static final int PADDED_LENGTH = 60;
 
     final TxFrame bytes = new TxFrame(DatagramHeader.MAX_LENGTH);
@@ -57,6 +56,19 @@ public final class OutboundFrame {
     @SuppressWarnings("ReferenceEquality")
     public static boolean isFlushMarker(Object message) {
         return message == Unpooled.EMPTY_BUFFER;
+    }
+
+    /** Returns whether a whole frame with no offload, and a length between the two plain ones, needs no description. */
+    boolean takesFramesAsTheyAre() {
+        return linkHeader > 0;
+    }
+
+    int leastPlainLength() {
+        return Math.max(linkHeader, leastLength);
+    }
+
+    int mostPlainLength() {
+        return Math.min(maxLength(), slotLength);
     }
 
     /** Takes up a message, or the frame with that number in it. */
@@ -95,9 +107,7 @@ public final class OutboundFrame {
             throw new IllegalReferenceCountException(0);
         }
         if (batch instanceof PackedBatch packed) {
-            if (part % FRAMES_AHEAD == 0) {
-                packed.readAhead(part, FRAMES_AHEAD);
-            }
+            packed.readAheadFrom(part);
             bytes.setPayload(packed.memory(), packed.offsetOf(part), packed.lengthOf(part));
             setOffload(packed.offloadOf(part));
         } else {
