@@ -6,6 +6,8 @@ final class Cursor {
     private final int slots;
     private final int slotsPerBlock;
     private final int frameSize;
+    private final int gap;
+    private final int chunkLength;
     private int leftInBlock;
 
     /** How many slots have been passed, over all laps. */
@@ -22,6 +24,8 @@ final class Cursor {
         slots = shape.slots();
         frameSize = shape.frameSize();
         slotsPerBlock = shape.blockSize() / frameSize;
+        gap = shape.blockSize() % frameSize;
+        chunkLength = shape.chunkLength(0);
         leftInBlock = slotsPerBlock;
     }
 
@@ -41,6 +45,14 @@ final class Cursor {
         offset += count * frameSize;
         leftInBlock -= count;
         if (leftInBlock == 0) {
+            enterNextBlock();
+        }
+    }
+
+    private void enterNextBlock() {
+        offset += gap;
+        leftInBlock = slotsPerBlock;
+        if (slot == slots || offset == chunkLength) {
             moveTo(sequence);
         }
     }

@@ -15,6 +15,9 @@ final class ReadAhead {
 
     private static final int DEEP_BYTES = 4 * CACHE_LINE;
 
+    /** The status bits of the slots that it has looked at, until the ring clears them. */
+    int flagsSeen;
+
     /** Keeps the compiler from dropping the reads. */
     @SuppressWarnings("UnusedVariable")
     private int sink;
@@ -27,9 +30,12 @@ final class ReadAhead {
     int countSlots(ByteBuffer chunk, int firstStatus, int slotSize, int most, boolean forCopying) {
         boolean deep = forCopying && slotSize >= DEEP_BYTES;
         int sum = 0;
+        int flags = 0;
         int ready = 0;
         for (int at = firstStatus; ready < most; ready++, at += slotSize) {
-            if ((getInt(chunk, at) & (Linux.TP_STATUS_USER | Linux.TP_STATUS_COPY)) != Linux.TP_STATUS_USER) {
+            int status = getInt(chunk, at);
+            flags |= status;
+            if ((status & (Linux.TP_STATUS_USER | Linux.TP_STATUS_COPY)) != Linux.TP_STATUS_USER) {
                 break;
             }
             sum += chunk.get(at + CACHE_LINE);
@@ -38,6 +44,7 @@ final class ReadAhead {
             }
         }
         sink = sum;
+        flagsSeen |= flags;
         VarHandle.acquireFence();
         return ready;
     }

@@ -18,15 +18,19 @@ import java.util.Arrays;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
-/** The frames of a V3 block, or of neighbouring V1 or V2 slots, under one lease. */
-final class RxBatch extends PackedBatch {
+/**
+ * Neighbouring frames of an RX ring, under one lease. Where it can, it leaves their headers for the cursor to read: one
+ * pass takes as long as the memory needs to arrive, and a second would come on top. Each kind of ring has a subclass with
+ * its own {@code next()}, since the compiler inlines only a small one into the user's loop.
+ */
+abstract class RxBatch extends PackedBatch {
     private static final ResourceLeakDetector<FrameBatch> LEAKS =
             ResourceLeakDetectorFactory.instance().newResourceLeakDetector(FrameBatch.class);
 
     final Lease lease = new Lease();
     private final RxRing ring;
     private final RxBatches pool;
-    private final RxFormat format;
+    final RxFormat format;
     private final Runnable countCopy;
 
     /** Where the kernel's header of each frame is. */
@@ -41,20 +45,12 @@ final class RxBatch extends PackedBatch {
 
     private int added;
 
-    // Of a block.
-    private int firstHeader;
-    private int blockEnd;
-
     // The cursor's.
-    /** Whether it follows the block's headers, and not the table. It does until it meets a frame that is not plain. */
+    /** Whether it follows the kernel's headers, and not the table. It does until it meets a frame that is not plain. */
     private boolean walking;
 
     private boolean walkedToTheEnd;
     private int walkedHeader;
-    private int nextHeader;
-
-    /** The status bits of all its slots. */
-    int flagsSeen;
 
     // Guarded by the ring's lock.
     /** How many frames it adds to the ring's count of held ones. */
@@ -79,30 +75,20 @@ final class RxBatch extends PackedBatch {
         added = 0;
         walking = false;
         walkedToTheEnd = false;
-        flagsSeen = 0;
     }
 
-    /**
-     * Takes the frames of a block. Where it can, it leaves their headers for the cursor to read: one pass over a block
-     * takes as long as its memory needs to arrive, and a second would come on top.
-     */
-    void addBlock(int block, int blockLength, boolean mayPutOff) throws IOException {
-        firstHeader = block + FrameLayout.getInt(memory(), block + FrameLayout.BLOCK_FIRST_FRAME);
-        blockEnd = block + blockLength;
-        int frames = FrameLayout.getInt(memory(), block + FrameLayout.BLOCK_FRAME_COUNT);
+    /** Takes the frames that the lease covers. */
+    abstract void take(boolean mayPutOff) throws IOException;
+
+    /** Calls {@link #add(FrameLayout, int, int)} for each of that many frames. */
+    abstract void addFrames(int frames) throws IOException;
+
+    final void takeFrames(int frames, boolean mayPutOff) throws IOException {
         walking = mayPutOff && !alwaysPrepare && format.vnetSize == 0;
         if (walking) {
             deferTable(frames);
         } else {
-            addFramesOfBlock(frames);
-        }
-    }
-
-    private void addFramesOfBlock(int frames) throws IOException {
-        ByteBuffer chunk = memory();
-        for (int left = frames, at = firstHeader; left > 0; left--) {
-            add(chunk, FrameLayout.V3, at, FrameLayout.getInt(chunk, at + FrameLayout.V3.status()), blockEnd);
-            at += FrameLayout.getInt(chunk, at + FrameLayout.V3_NEXT_OFFSET);
+            addFrames(frames);
         }
     }
 
@@ -111,30 +97,34 @@ final class RxBatch extends PackedBatch {
         try {
             // Putting a tag back writes to the ring, perhaps on another thread, and a detach could lose that.
             synchronized (ring) {
-                addFramesOfBlock(size());
+                addFrames(size());
             }
         } catch (IOException e) {
             throw new UncheckedIOException(e);
         }
     }
 
-    @Override
-    public boolean next() {
-        int frame = index() + 1;
-        if (walking && frame < size()) {
-            ByteBuffer chunk = memory();
-            int at = frame == 0 ? firstHeader : nextHeader;
-            int length = FrameLayout.getInt(chunk, at + FrameLayout.V3.snapLength());
-            int wireLength = FrameLayout.getInt(chunk, at + FrameLayout.V3.length());
-            if (isPlain(FrameLayout.getInt(chunk, at + FrameLayout.V3.status()), length, wireLength)) {
-                walkedHeader = at;
-                nextHeader = at + FrameLayout.getInt(chunk, at + FrameLayout.V3_NEXT_OFFSET);
-                stepTo(at + FrameLayout.getShort(chunk, at + FrameLayout.V3.mac()), length);
-                return true;
-            }
+    /** Returns whether the cursor's next step is to a header. */
+    final boolean walksOn() {
+        return walking && index() + 1 < size();
+    }
+
+    /** Moves the cursor to the next frame, which has this header. */
+    final boolean stepToHeader(FrameLayout layout, int header) {
+        ByteBuffer chunk = memory();
+        int length = FrameLayout.getInt(chunk, header + layout.snapLength());
+        int wireLength = FrameLayout.getInt(chunk, header + layout.length());
+        if (!isPlain(FrameLayout.getInt(chunk, header + layout.status()), length, wireLength)) {
             walking = false;
             completeTable();
+            return super.next();
         }
+        walkedHeader = header;
+        stepTo(header + FrameLayout.getShort(chunk, header + layout.mac()), length);
+        return true;
+    }
+
+    final boolean stepByTable() {
         walkedToTheEnd = walking;
         return super.next();
     }
@@ -158,20 +148,10 @@ final class RxBatch extends PackedBatch {
         return walking ? walkedHeader : headers[index()];
     }
 
-    /** Adds the frames of that many slots, which follow each other with no gap. */
-    void addSlots(int first, int slotSize, int count) throws IOException {
+    /** Adds a frame that must not reach past an end. */
+    final void add(FrameLayout layout, int header, int end) throws IOException {
         ByteBuffer chunk = memory();
-        FrameLayout layout = format.layout;
-        int flags = 0;
-        for (int left = count, slot = first; left > 0; left--, slot += slotSize) {
-            int status = FrameLayout.getInt(chunk, slot + layout.status());
-            flags |= status;
-            add(chunk, layout, slot, status, slot + slotSize);
-        }
-        flagsSeen |= flags;
-    }
-
-    private void add(ByteBuffer chunk, FrameLayout layout, int header, int status, int end) throws IOException {
+        int status = FrameLayout.getInt(chunk, header + layout.status());
         int length = FrameLayout.getInt(chunk, header + layout.snapLength());
         int wireLength = FrameLayout.getInt(chunk, header + layout.length());
         int start = header + FrameLayout.getShort(chunk, header + layout.mac());

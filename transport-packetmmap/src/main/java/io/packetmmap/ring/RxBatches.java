@@ -20,14 +20,15 @@ final class RxBatches {
 
     private final RxRing ring;
     private final HeldSlots heldSlots;
-    private final ReadAhead ahead = new ReadAhead();
+    private final ReadAhead ahead;
     private final List<RxBatch> heldThisTurn = new ArrayList<>();
     private final ArrayDeque<RxBatch> idle = new ArrayDeque<>();
 
     /** The frames of the batches that have outlived their {@code channelRead}. */
     long heldFrames;
 
-    RxBatches(RxRing ring, HeldSlots heldSlots) {
+    RxBatches(RxRing ring, HeldSlots heldSlots, ReadAhead ahead) {
+        this.ahead = ahead;
         this.ring = ring;
         this.heldSlots = heldSlots;
     }
@@ -36,7 +37,7 @@ final class RxBatches {
     RxBatch fill(Cursor reader, ByteBuffer chunk, @Nullable Predicate<FrameBuf> filter, int limit) throws IOException {
         RxBatch batch;
         synchronized (ring) {
-            batch = idle.isEmpty() ? new RxBatch(ring, this) : idle.removeLast();
+            batch = idle.isEmpty() ? newBatch() : idle.removeLast();
         }
         batch.begin(chunk, filter);
         Lease lease = batch.lease;
@@ -45,7 +46,6 @@ final class RxBatches {
         if (ring.layout.hasBlocks()) {
             lease.length = getInt(chunk, reader.offset + FrameLayout.BLOCK_LENGTH);
             RxFormat.checkFits(lease.length, slotSize);
-            batch.addBlock(reader.offset, lease.length, !heldSlots.copying);
             reader.advance();
         } else {
             long most = Math.min(Math.min(limit, MAX_SLOTS), Math.max(1, ring.slots / 16));
@@ -53,7 +53,6 @@ final class RxBatches {
             for (boolean goOn = true; goOn; ) {
                 int wanted = (int) Math.min(end - reader.sequence, reader.leftInBlock());
                 int taken = ahead.countSlots(chunk, reader.offset + ring.layout.status(), slotSize, wanted, false);
-                batch.addSlots(reader.offset, slotSize, taken);
                 lease.length = reader.offset + taken * slotSize - lease.offset;
                 reader.advance(taken);
                 // The offset falls where the ring or its chunk ends.
@@ -61,8 +60,13 @@ final class RxBatches {
             }
         }
         lease.slots = (int) (reader.sequence - lease.sequence);
+        batch.take(!heldSlots.copying);
         lease.frames = batch.size();
         return batch;
+    }
+
+    private RxBatch newBatch() {
+        return ring.layout.hasBlocks() ? new BlockBatch(ring, this) : new SlotBatch(ring, this);
     }
 
     /** Returns whether the handler wants more. Called by the owner, with no lock. */

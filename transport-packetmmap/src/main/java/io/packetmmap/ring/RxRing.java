@@ -118,7 +118,7 @@ public final class RxRing extends Ring<RxFrame> {
         slotSize = this.shape.frameSize();
         // A block counts a frame whose offload the kernel then fails to describe. Only zeros show that it is not there.
         heldSlots = new HeldSlots(this, slotStatus, settings.copyAll(), blocks && settings.vnetSize() > 0);
-        batches = new RxBatches(this, heldSlots);
+        batches = new RxBatches(this, heldSlots, ahead);
         reader = new Cursor(this.shape);
         chunk = memory.chunk(0);
         chunkAddress = memory.address(0);
@@ -163,7 +163,6 @@ public final class RxRing extends Ring<RxFrame> {
             } else {
                 RxBatch batch = batches.fill(reader, chunk, handler.filter(), left);
                 framesLeft = 0;
-                flagsSeen |= batch.flagsSeen;
                 selectChunk();
                 left -= Math.max(batch.size(), batch.lease.slots);
                 goOn = batches.deliver(batch, handler);
@@ -425,8 +424,9 @@ public final class RxRing extends Ring<RxFrame> {
 
     /** Returns whether the kernel has flagged a frame as following a drop, since the last call. */
     public boolean takeLosingFlag() {
-        boolean losing = (flagsSeen & Linux.TP_STATUS_LOSING) != 0;
+        boolean losing = ((flagsSeen | ahead.flagsSeen) & Linux.TP_STATUS_LOSING) != 0;
         flagsSeen = 0;
+        ahead.flagsSeen = 0;
         return losing;
     }
 
