@@ -26,6 +26,7 @@ import io.packetmmap.pcap.CaptureRecorder;
 import java.io.IOException;
 import java.util.Objects;
 import java.util.concurrent.TimeUnit;
+import org.jspecify.annotations.Nullable;
 
 /** Reads batches from a V3 ring, and prints them or passes them to a recorder. */
 final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
@@ -34,9 +35,11 @@ final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
     private static final long LAST_BLOCK_MILLIS = 3 * BLOCK_MILLIS;
 
     private static final long MIN_RING_BYTES = 1 << 20;
+    private static final long LARGE_RING_BYTES = 32 << 20;
 
     private final Capture flags;
     private final Selection selection;
+    private volatile @Nullable DiskPacer pacer;
 
     LiveCapture(Capture flags) {
         this.flags = flags;
@@ -73,9 +76,7 @@ final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
                 Service.run(
                         channel.localAddress() + ", link type " + linkType,
                         recorder == null ? null : () -> selection.taken() + " captured");
-                channel.eventLoop()
-                        .schedule(() -> {}, LAST_BLOCK_MILLIS, TimeUnit.MILLISECONDS)
-                        .sync();
+                readWhatIsLeft(channel);
             } finally {
                 channel.close().sync();
                 if (recorder != null) {
@@ -92,9 +93,19 @@ final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
         }
     }
 
+    private void readWhatIsLeft(PacketMmapChannel channel) throws InterruptedException {
+        DiskPacer current = pacer;
+        if (current != null) {
+            current.catchUp();
+        }
+        channel.eventLoop()
+                .schedule(() -> {}, LAST_BLOCK_MILLIS, TimeUnit.MILLISECONDS)
+                .sync();
+    }
+
     /** Each block wakes the event loop and the recorder's thread, so they are larger than by default. */
     private static RingGeometry ringOf(long bytes) {
-        int blockSize = bytes >= 32 << 20 ? 512 << 10 : 128 << 10;
+        int blockSize = bytes >= LARGE_RING_BYTES ? 512 << 10 : 128 << 10;
         return RingGeometry.of(blockSize, (int) (Math.max(bytes, MIN_RING_BYTES) / blockSize), 2048);
     }
 
@@ -113,6 +124,9 @@ final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
                 .build();
         recorder.closeFuture().addListener(done -> Service.stop());
         channel.pipeline().addAfter(channel.pipeline().context(this).name(), null, recorder);
+        if (1024L * flags.ringKibibytes >= LARGE_RING_BYTES) {
+            pacer = new DiskPacer(channel, recorder);
+        }
         return recorder;
     }
 
@@ -122,10 +136,14 @@ final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
         if (selection.isComplete()) {
             Service.stop();
         }
-        if (flags.destination.isSet()) {
-            ctx.fireChannelRead(batch.retain());
-        } else {
+        if (!flags.destination.isSet()) {
             flags.printer.print(batch);
+            return;
+        }
+        ctx.fireChannelRead(batch.retain());
+        DiskPacer current = pacer;
+        if (current != null) {
+            current.afterBatch(selection.taken());
         }
     }
 }

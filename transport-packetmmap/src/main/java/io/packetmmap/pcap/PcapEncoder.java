@@ -65,31 +65,34 @@ final class PcapEncoder extends CaptureEncoder {
     }
 
     @Override
-    @SuppressWarnings("ReferenceEquality") // An equal link type takes the long way, to the same result.
     int putRun(PackedBatch batch, ByteBuffer out, int end) {
-        ByteBuffer memory = batch.memory();
         int first = batch.index();
-        int at = out.position();
-        do {
-            int frame = batch.index();
-            int length = Math.min(batch.length(), snapLength);
-            long nanos = batch.timestampNanos();
-            long seconds = nanos / PcapLayout.NANOS_PER_SECOND;
-            if (length > end - at - PcapLayout.RECORD_HEADER_LENGTH
-                    || nanos < 0
-                    || seconds >>> 32 != 0
-                    || batch.isLeftOut(frame)
-                    || batch.linkType() != linkType
-                    || batch.notes().fcsLength() != fcsLength) {
-                break;
-            }
-            out.putLong(at, twoInts((int) seconds, (int) (nanos - seconds * PcapLayout.NANOS_PER_SECOND)));
-            out.putLong(at + Long.BYTES, twoInts(length, Math.max(batch.wireLength(), batch.length())));
-            out.put(at + PcapLayout.RECORD_HEADER_LENGTH, memory, batch.offsetOf(frame), length);
-            at += PcapLayout.RECORD_HEADER_LENGTH + length;
-        } while (batch.next());
-        out.position(at);
+        while (putAndStep(batch, out, end)) {
+            // The JVM compiles a method after some hundred calls, but a loop only after 60,000 rounds.
+        }
         return batch.index() - first;
+    }
+
+    /** Returns whether the frame was an ordinary one, and another follows. */
+    @SuppressWarnings("ReferenceEquality") // An equal link type takes the long way, to the same result.
+    private boolean putAndStep(PackedBatch batch, ByteBuffer out, int end) {
+        int at = out.position();
+        int length = Math.min(batch.length(), snapLength);
+        long nanos = batch.timestampNanos();
+        long seconds = nanos / PcapLayout.NANOS_PER_SECOND;
+        if (length > end - at - PcapLayout.RECORD_HEADER_LENGTH
+                || nanos < 0
+                || seconds >>> 32 != 0
+                || batch.isLeftOut(batch.index())
+                || batch.linkType() != linkType
+                || batch.notes().fcsLength() != fcsLength) {
+            return false;
+        }
+        out.putLong(at, twoInts((int) seconds, (int) (nanos - seconds * PcapLayout.NANOS_PER_SECOND)));
+        out.putLong(at + Long.BYTES, twoInts(length, Math.max(batch.wireLength(), batch.length())));
+        out.put(at + PcapLayout.RECORD_HEADER_LENGTH, batch.memory(), batch.offset(), length);
+        out.position(at + PcapLayout.RECORD_HEADER_LENGTH + length);
+        return batch.next();
     }
 
     private static long twoInts(int first, int second) {

@@ -24,6 +24,7 @@ public final class MappedMemory implements RingMemory {
     });
     private static final int PRIVATE = Linux.MAP_PRIVATE | Linux.MAP_ANONYMOUS | Linux.MAP_NORESERVE;
     private static final int PAGE_SIZE = Native.pageSize();
+    private static final int MAX_TOUCHED = 128 << 20;
 
     private final PacketSocket socket;
     private final long bothRings;
@@ -31,6 +32,10 @@ public final class MappedMemory implements RingMemory {
     private final long address;
     private final ByteBuffer[] chunks;
     private final Cleaner.Cleanable[] unmappers;
+
+    /** Keeps the compiler from dropping the reads of {@link #touchPages}. */
+    @SuppressWarnings("UnusedVariable")
+    private int sink;
 
     /** Takes over a part of the mapping that {@link #map} made. */
     public MappedMemory(PacketSocket socket, long bothRings, RingShape shape, long address) {
@@ -51,6 +56,15 @@ public final class MappedMemory implements RingMemory {
     /** Maps both rings of a socket, RX first, and returns the address. */
     public static long map(PacketSocket socket, long bothRings) throws IOException {
         return Native.check("mmap", Native.mmap(0, bothRings, Linux.MAP_SHARED, socket.intValue()));
+    }
+
+    /** In some virtual machines the first look at each page takes over a microsecond, which the event loop is spared. */
+    public MappedMemory touchPages() {
+        ByteBuffer first = chunks[0];
+        for (int at = 0; at < Math.min(first.capacity(), MAX_TOUCHED); at += PAGE_SIZE) {
+            sink += first.get(at);
+        }
+        return this;
     }
 
     @Override

@@ -1,13 +1,16 @@
 package io.packetmmap.testsuite.peers;
 
+import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.packetmmap.testsuite.lab.Child;
 import io.packetmmap.testsuite.lab.Frames;
 import io.packetmmap.testsuite.lab.Pcaps;
+import io.packetmmap.testsuite.lab.Shell;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
+import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -55,6 +58,28 @@ class PipesTest extends ExampleTest {
         assertThat(capture.errors())
                 .containsPattern("300 captured, 0 dropped by the kernel, [1-9]\\d* not written")
                 .doesNotContain("error");
+    }
+
+    /** The slow frames time out more blocks than the ring has, so the frames that wait there must move on. */
+    @Test
+    void aCaptureLosesNothingWhileItsReaderPauses() throws Exception {
+        Path file = directory.resolve("out.pcap");
+        String capturing = String.join(" ", example("capture -i " + veth.b() + " -w - ether proto " + Frames.TYPE));
+        Child capture = start(
+                        List.of("bash", "-c", "exec 3<&0; exec " + capturing + " > >(read -ru3; cat >" + file + ")"))
+                .awaitListening();
+        tcpreplay(veth.a(), Frames.range(0, 6000, 1000));
+        Path slow = Pcaps.write(directory.resolve("slow.pcap"), Frames.range(6000, 350, 1000), 10_000);
+        Shell.run("tcpreplay -q --timer nano -i " + veth.a() + " " + slow);
+
+        capture.process().getOutputStream().close();
+        await("the reader to go on", () -> Files.exists(file) && Files.size(file) > 0);
+
+        assertThat(capture.stop()).isZero();
+        assertThat(capture.errors()).contains("6350 captured, 0 dropped by the kernel, 0 not written");
+        await("the whole file", () -> Files.size(file) == 24 + 6350 * 1016);
+        assertThat(Pcaps.read(file).stream().map(entry -> Frames.numberOf(entry.bytes())))
+                .isEqualTo(IntStream.range(0, 6350).boxed().toList());
     }
 
     @Test

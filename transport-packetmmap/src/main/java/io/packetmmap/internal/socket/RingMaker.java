@@ -26,7 +26,9 @@ record RingMaker(SocketPlan plan, ByteBufAllocator allocator) {
         long total = rxBytes + txBytes;
         long address = MappedMemory.map(socket, total);
         return new Rings(
-                rxShape == null ? null : rxRing(socket, rxShape, new MappedMemory(socket, total, rxShape, address)),
+                rxShape == null
+                        ? null
+                        : rxRing(socket, rxShape, new MappedMemory(socket, total, rxShape, address).touchPages()),
                 txShape == null ? null : txRing(txShape, new MappedMemory(socket, total, txShape, address + rxBytes)));
     }
 
