@@ -32,7 +32,7 @@ class ArchitectureTest {
         "ring, ring link sys internal.buffer,",
         "filter, filter link sys,",
         "internal.loop, internal.loop,",
-        "internal.socket, internal.socket ring sys filter link,",
+        "internal.socket, internal.socket internal.buffer ring sys filter link,",
         "internal.io, internal.io internal.socket internal.loop internal.buffer ring sys link,",
         "internal.server, internal.server internal.loop internal.buffer link,",
         "internal.udp, internal.udp internal.socket internal.loop codec sys filter link,",

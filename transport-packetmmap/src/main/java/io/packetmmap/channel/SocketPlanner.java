@@ -19,6 +19,7 @@ import static io.packetmmap.channel.PacketMmapChannelOption.TX_RING_GEOMETRY;
 import static io.packetmmap.channel.PacketMmapChannelOption.TX_TIMESTAMPS;
 import static io.packetmmap.channel.PacketMmapChannelOption.WHOLE_FRAMES;
 
+import io.packetmmap.internal.buffer.DatagramHeader;
 import io.packetmmap.internal.socket.FanoutGroups;
 import io.packetmmap.internal.socket.SocketPlan;
 import io.packetmmap.internal.socket.SocketPlan.SendingSocket;
@@ -173,7 +174,7 @@ final class SocketPlanner {
 
     /** The virtio header has the kernel build linear packets, but takes room in slots that the user may have sized. */
     private boolean canSendLinear() {
-        int fullSlot = version.layout().size() + FrameLayout.VNET_SIZE + SocketPlan.MAX_BUILT_HEADER + link.mtu();
+        int fullSlot = version.layout().size() + FrameLayout.VNET_SIZE + DatagramHeader.MAX_LENGTH + link.mtu();
         return tx != null
                 && tx.frameSize() >= fullSlot
                 && !cooked

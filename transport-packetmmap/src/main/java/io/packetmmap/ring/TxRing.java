@@ -66,8 +66,8 @@ public final class TxRing extends Ring<TxBuf> {
     /** The slots that were lent, less those that the owner has released. */
     private long lentCount;
 
-    /** Whether a slot has stayed lent for a whole lap, as a leaked one does. */
-    private boolean suspectsLeaks;
+    /** Buffers are tracked up to this sequence, which a slot that stays lent, as a leaked one does, raises on each lap. */
+    private long suspectsLeaksUntil;
 
     /** Whether the address of a lent slot has ever been handed out. */
     boolean hasViews;
@@ -127,8 +127,10 @@ public final class TxRing extends Ring<TxBuf> {
         buffer.room = room;
         buffer.sequence = nextToLend.sequence;
         buffer.slot = nextToLend.slot;
-        suspectsLeaks |= nextToLend.sequence != wanted;
-        if (suspectsLeaks || RingBuf.leaksAreTraced()) {
+        if (nextToLend.sequence != wanted) {
+            suspectsLeaksUntil = nextToLend.sequence + slots;
+        }
+        if (nextToLend.sequence < suspectsLeaksUntil || RingBuf.leaksAreTraced()) {
             buffer.trackLeak();
         }
         zero(chunks[nextToLend.chunk], offset, capacity);

@@ -4,6 +4,7 @@ import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.embedded.EmbeddedChannel;
+import io.packetmmap.internal.buffer.FrameLimits;
 import io.packetmmap.internal.buffer.PackedBatch;
 import io.packetmmap.link.CompositeFrameBatch;
 import io.packetmmap.link.FrameBuf;
@@ -45,7 +46,7 @@ final class FrameRole extends Role {
     @Override
     Object filterWrite(Object message) {
         if (message instanceof ByteBuf frame) {
-            if (frame.readableBytes() < StationWriter.ETHERNET_HEADER && !StationWriter.isFlushMarker(frame)) {
+            if (frame.readableBytes() < FrameLimits.ETHERNET_HEADER && !StationWriter.isFlushMarker(frame)) {
                 throw new IllegalArgumentException(
                         "a frame of " + frame.readableBytes() + " bytes is shorter than an Ethernet header");
             }

@@ -11,9 +11,9 @@ import io.netty.channel.Channel;
 import io.netty.channel.ChannelOutboundBuffer;
 import io.netty.util.concurrent.Future;
 import io.packetmmap.internal.buffer.DatagramHeader;
+import io.packetmmap.internal.buffer.FrameLimits;
 import io.packetmmap.internal.buffer.PackedBatch;
 import io.packetmmap.link.CompositeFrameBatch;
-import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBatchException;
 import io.packetmmap.link.PacketAddress;
@@ -30,9 +30,8 @@ import org.jspecify.annotations.Nullable;
 
 /** Turns a station's flushed writes into frames, and fails or holds them as a live channel does. */
 final class StationWriter {
-    static final int ETHERNET_HEADER = 14;
 
-    private static final int TAG = 4;
+    private static final FrameLimits LIMITS = new FrameLimits(FrameLimits.ETHERNET_HEADER, true);
     private static final int LINK_WRITABILITY_INDEX = 31;
 
     private final Channel station;
@@ -187,17 +186,22 @@ final class StationWriter {
 
     private byte[] checkLength(byte[] frame) throws IOException {
         String name = link.bound().interfaceName();
-        if (frame.length < ETHERNET_HEADER) {
-            throw new IOException("a frame of " + frame.length + " bytes is too short: the least on " + name + " is "
-                    + ETHERNET_HEADER);
+        if (frame.length < LIMITS.least()) {
+            throw LIMITS.tooShort(frame.length, name);
         }
         int mtu = link.mtu().getAsInt();
-        boolean tagged = EtherType.isVlanTag(ByteBuffer.wrap(frame).getChar(ETHERNET_HEADER - 2));
-        long most = (long) mtu + ETHERNET_HEADER + (tagged ? TAG : 0);
-        if (frame.length > most) {
-            throw new IOException("a frame of " + frame.length + " bytes is too long: the most on " + name + " is "
-                    + most + ", with its MTU of " + mtu);
+        if (frame.length > LIMITS.most(mtu)) {
+            LIMITS.checkBeyondMtu(
+                    frame.length,
+                    typeAt(frame, FrameLimits.OUTER_TYPE),
+                    typeAt(frame, FrameLimits.INNER_TYPE),
+                    mtu,
+                    name);
         }
         return frame;
+    }
+
+    private static int typeAt(byte[] frame, int index) {
+        return frame.length < index + 2 ? 0 : ByteBuffer.wrap(frame).getChar(index);
     }
 }

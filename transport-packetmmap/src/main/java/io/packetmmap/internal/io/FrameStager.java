@@ -178,7 +178,7 @@ final class FrameStager implements FlushedFrames.Visitor {
     }
 
     /** Returns the length of the longest untagged frame. */
-    int maxLength() {
+    long maxLength() {
         return frame.maxLength();
     }
 }

@@ -1,7 +1,6 @@
 package io.packetmmap.internal.io;
 
 import io.netty.channel.Channel;
-import io.netty.util.concurrent.SingleThreadEventExecutor;
 import io.packetmmap.internal.loop.Readiness;
 import io.packetmmap.sys.RouteSocket;
 import java.io.IOException;
@@ -31,10 +30,6 @@ public final class LinkNews {
         }
         readiness = Readiness.register(channel.eventLoop(), routes, new Listener());
         readiness.setInterest(true, false);
-        // Early versions of Netty 4.2 tell no handle of a shutdown that begins while the loop runs its tasks.
-        if (channel.eventLoop() instanceof SingleThreadEventExecutor loop) {
-            loop.addShutdownHook(onShutdown);
-        }
     }
 
     public boolean isRegistered() {
@@ -59,9 +54,6 @@ public final class LinkNews {
         if (readiness != null) {
             readiness.cancel();
             readiness = null;
-            if (channel.eventLoop() instanceof SingleThreadEventExecutor loop && loop.inEventLoop()) {
-                loop.removeShutdownHook(onShutdown);
-            }
         }
     }
 

@@ -1,10 +1,13 @@
 package io.packetmmap.internal.io;
 
+import static io.packetmmap.internal.buffer.FrameLimits.ETHERNET_HEADER;
+
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.AddressedEnvelope;
 import io.netty.util.IllegalReferenceCountException;
 import io.packetmmap.internal.buffer.DatagramHeader;
+import io.packetmmap.internal.buffer.FrameLimits;
 import io.packetmmap.internal.buffer.PackedBatch;
 import io.packetmmap.internal.socket.SocketPlan;
 import io.packetmmap.link.CompositeFrameBatch;
@@ -23,8 +26,6 @@ import org.jspecify.annotations.Nullable;
  * The kernel skips a bad frame in silence, so each rule of its own is checked here first.
  */
 public final class OutboundFrame {
-    private static final int ETHERNET_HEADER = 14;
-    private static final int TAG = 4;
     private static final int PADDED_LENGTH = 60;
 
     final TxFrame bytes = new TxFrame(DatagramHeader.MAX_LENGTH);
@@ -32,6 +33,7 @@ public final class OutboundFrame {
     private final SocketPlan plan;
     private final LinkWatcher link;
     private final DatagramHeader datagramHeader;
+    private final FrameLimits limits;
     private final int linkHeader;
     private final int leastLength;
     private final int slotLength;
@@ -47,6 +49,7 @@ public final class OutboundFrame {
         this.slotLength = slotLength;
         datagramHeader = new DatagramHeader(plan.address(), plan.link().mac() != null, bytes.header);
         linkHeader = plan.linkType().equals(LinkType.ETHERNET) ? ETHERNET_HEADER : 0;
+        limits = new FrameLimits(linkHeader, plan.sending().vnetSize() > 0);
         rawIp = plan.linkType().isRawIp();
         boolean ethernet = plan.link().linkType().equals(LinkType.ETHERNET);
         leastLength = plan.sending().pads() && ethernet ? PADDED_LENGTH - ETHERNET_HEADER + linkHeader : 0;
@@ -64,11 +67,11 @@ public final class OutboundFrame {
     }
 
     int leastPlainLength() {
-        return Math.max(linkHeader, leastLength);
+        return Math.max(limits.least(), leastLength);
     }
 
     int mostPlainLength() {
-        return Math.min(maxLength(), slotLength);
+        return (int) Math.min(maxLength(), slotLength);
     }
 
     /** Takes up a message, or the frame with that number in it. */
@@ -158,36 +161,20 @@ public final class OutboundFrame {
 
     /** Checks the length against the link and the slot. */
     void check() throws IOException {
-        int least = Math.max(1, linkHeader);
-        if (unpaddedLength() < least) {
-            throw new IOException("a frame of " + unpaddedLength() + " bytes is too short: the least on " + link.name()
-                    + " is " + least);
+        if (unpaddedLength() < limits.least()) {
+            throw limits.tooShort(unpaddedLength(), link.name());
         }
         if (bytes.length > maxLength() && !isSegmented()) {
-            checkBeyondMtu();
+            limits.checkBeyondMtu(
+                    bytes.length,
+                    typeAt(FrameLimits.OUTER_TYPE),
+                    typeAt(FrameLimits.INNER_TYPE),
+                    link.mtu(),
+                    link.name());
         }
         if (bytes.length > slotLength) {
             throw new IOException("a frame of " + bytes.length + " bytes is too long: the most in a TX slot is "
                     + slotLength + ". Slots are sized at bind, by the MTU or by TX_RING_GEOMETRY");
-        }
-    }
-
-    /** A tag may go beyond the MTU. The kernel allows that for 802.1Q only, but checks nothing behind a virtio header. */
-    private void checkBeyondMtu() throws IOException {
-        int outerType = typeAt(ETHERNET_HEADER - 2);
-        boolean tagged = EtherType.isVlanTag(outerType);
-        boolean tagIsFree =
-                outerType == EtherType.VLAN || (tagged && plan.sending().vnetSize() > 0);
-        int most = maxLength() + (tagIsFree ? TAG : 0);
-        if (bytes.length > most) {
-            int tags = !tagged ? 0 : EtherType.isVlanTag(typeAt(ETHERNET_HEADER + 2)) ? 2 : 1;
-            boolean tagsAreTheCause = bytes.length <= maxLength() + tags * TAG;
-            throw new IOException("a frame of " + bytes.length + " bytes is too long: the most on " + link.name()
-                    + " is " + most + ", with its MTU of " + link.mtu()
-                    + (tagsAreTheCause
-                            ? ". Its VLAN tag counts against the MTU here: raise the MTU by "
-                                    + (maxLength() + tags * TAG - most)
-                            : ""));
         }
     }
 
@@ -200,8 +187,8 @@ public final class OutboundFrame {
     }
 
     /** Returns the length of the longest untagged frame. */
-    int maxLength() {
-        return link.mtu() + linkHeader;
+    long maxLength() {
+        return limits.most(link.mtu());
     }
 
     private boolean isSegmented() {

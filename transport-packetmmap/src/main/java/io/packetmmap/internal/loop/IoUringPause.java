@@ -13,7 +13,8 @@ import java.util.concurrent.TimeUnit;
  * yields waits for one short timer together. For the loop's thread.
  */
 final class IoUringPause {
-    private static final long NANOS = 20_000;
+    /** Long enough that the loop gets to sleep before it ends. */
+    private static final long NANOS = 200_000;
 
     private static final FastThreadLocal<List<Runnable>> WAITING = new FastThreadLocal<>() {
         @Override

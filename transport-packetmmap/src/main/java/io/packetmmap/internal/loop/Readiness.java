@@ -6,7 +6,6 @@ import io.netty.channel.IoEventLoop;
 import io.netty.channel.IoHandle;
 import io.netty.channel.IoRegistration;
 import io.netty.channel.epoll.EpollIoHandle;
-import io.netty.channel.nio.NioIoHandle;
 import io.netty.channel.unix.FileDescriptor;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
@@ -71,16 +70,6 @@ public interface Readiness {
     /** On the loop's own thread a registration completes at once. */
     static IoRegistration registerNow(IoEventLoop loop, IoHandle handle) {
         return loop.register(handle).syncUninterruptibly().getNow();
-    }
-
-    /** Before Netty 4.2.3, an io_uring loop that always has a task hears of no I/O. */
-    static boolean pollsOnlyBeforeSleeping(EventLoop loop) {
-        // Loops that scale came a little later, and are the nearest sign of the version that is public.
-        return !EpollContext.NETTY_SCALES_LOOPS
-                && loop instanceof IoEventLoop io
-                && !io.isCompatible(EpollIoHandle.class)
-                && !io.isCompatible(NioIoHandle.class)
-                && isIoUring(io);
     }
 
     private static boolean isIoUring(IoEventLoop loop) {

@@ -11,8 +11,6 @@ import java.util.concurrent.atomic.AtomicBoolean;
  * continues this way: a task that queues itself keeps Netty's loop from both for up to a second.
  */
 public final class YieldingTask {
-    private static final long SHORT_SLEEP_MICROS = 200;
-
     private final Channel channel;
     private final Runnable work;
     private final Runnable run = this::run;
@@ -37,7 +35,7 @@ public final class YieldingTask {
                 // A task that is queued after the loop's last one waits for the next round. This makes no garbage.
                 loop.executeAfterEventLoopIteration(queue);
             } else {
-                runAfter(0);
+                runAsTimer();
             }
             return true;
         } catch (RejectedExecutionException loopHasEnded) {
@@ -60,18 +58,14 @@ public final class YieldingTask {
 
     private void queue() {
         try {
-            if (Readiness.pollsOnlyBeforeSleeping(channel.eventLoop())) {
-                runAfter(SHORT_SLEEP_MICROS);
-            } else {
-                channel.eventLoop().execute(run);
-            }
+            channel.eventLoop().execute(run);
         } catch (RejectedExecutionException loopHasEnded) {
             pending.set(false);
         }
     }
 
-    private void runAfter(long micros) {
-        channel.eventLoop().schedule(run, micros, TimeUnit.MICROSECONDS).addListener(done -> {
+    private void runAsTimer() {
+        channel.eventLoop().schedule(run, 0, TimeUnit.NANOSECONDS).addListener(done -> {
             if (done.isCancelled()) {
                 pending.set(false);
             }

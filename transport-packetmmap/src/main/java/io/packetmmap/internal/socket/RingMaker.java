@@ -1,6 +1,7 @@
 package io.packetmmap.internal.socket;
 
 import io.netty.buffer.ByteBufAllocator;
+import io.packetmmap.internal.buffer.DatagramHeader;
 import io.packetmmap.ring.MappedMemory;
 import io.packetmmap.ring.RingMemory;
 import io.packetmmap.ring.RingShape;
@@ -40,7 +41,7 @@ record RingMaker(SocketPlan plan, ByteBufAllocator allocator) {
     }
 
     private TxRing txRing(RingShape shape, RingMemory memory) {
-        int headroom = plan.datagrams() ? SocketPlan.MAX_BUILT_HEADER : 0;
+        int headroom = plan.datagrams() ? DatagramHeader.MAX_LENGTH : 0;
         var settings = new TxRing.Settings(plan.linkType(), plan.sending().vnetSize(), headroom);
         return new TxRing(plan.layout(), shape, memory, settings, allocator);
     }

@@ -27,9 +27,6 @@ public record SocketPlan(
         TimestampSource timestampSource,
         Receiving receiving,
         Sending sending) {
-    /** The longest link header that the library builds: Ethernet with one tag. */
-    public static final int MAX_BUILT_HEADER = 18;
-
     /**
      * How frames come in.
      *
