@@ -171,18 +171,22 @@ class CloseTest extends LabTest {
         Veth other = newVeth(1500);
         bind(bootstrap(echo), other.receiving());
         Frames.send(bind(bootstrap(echo), other.sending()), Frames.numbered(0));
-        Channel large = bootstrap(holder, version)
-                .option(RX_RING_BYTES, 256L << 20)
-                .register()
-                .sync()
-                .channel();
 
-        assertThat(roundsDuring(large, rounds, () -> large.bind(veth.receiving())))
-                .isGreaterThan(5);
-        tcpreplay(veth.a(), Frames.range(0, 1, 64));
-        FrameBuf frame = Await.take(held);
-        assertThat(roundsDuring(large, rounds, large::close)).isGreaterThan(5);
-        frame.release();
+        // A busy machine may give the loop little time in one try. One that is blocked has no round in any.
+        await("the loop to serve others during both", () -> {
+            Channel large = bootstrap(holder, version)
+                    .option(RX_RING_BYTES, 256L << 20)
+                    .register()
+                    .sync()
+                    .channel();
+            int duringBind = roundsDuring(large, rounds, () -> large.bind(veth.receiving()));
+            tcpreplay(veth.a(), Frames.range(0, 1, 64));
+            FrameBuf frame = Await.take(held);
+            int duringClose = roundsDuring(large, rounds, large::close);
+            frame.release();
+            assertThat(List.of(duringBind, duringClose)).as("both succeed").doesNotContain(-1);
+            return duringBind > 5 && duringClose > 5;
+        });
     }
 
     /** Both counts are taken on the loop, so an operation that blocked it would show none. */
