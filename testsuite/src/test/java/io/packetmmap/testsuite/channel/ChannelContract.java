@@ -257,10 +257,12 @@ abstract class ChannelContract extends LabTest {
     void aFullSendBufferResumesInOrder() throws Exception {
         Shell.run("tc qdisc add dev " + veth.a() + " root tbf rate 40mbit burst 3000 limit 10000000");
         bind(bootstrap(inbox), veth.receiving());
+        Inbox leaving = leavingFrames();
 
         Frames.send(sender(), Frames.range(0, 1000, 1000));
 
-        inbox.expect(Frames.range(0, 1000, 1000));
+        leaving.expect(Frames.range(0, 1000, 1000));
+        inbox.expectInAnyOrder(Frames.range(0, 1000, 1000));
     }
 
     @Test

@@ -155,6 +155,7 @@ class SendFaultsTest extends LabTest {
     void aSlowQdiscHoldsTheChannelBackWithoutSpinning(RingVersion version, int limit) throws Exception {
         PacketMmapChannel channel = open(bootstrap(senderSide, version), EtherType.ALL);
         Callable<Probe.Activity> meter = Probe.meter(channel.eventLoop());
+        Inbox leaving = leavingFrames();
         limitRate("rate 200kbit burst 2000 limit " + limit);
         List<ChannelFuture> futures = Frames.write(channel, Frames.range(0, 600, 1000));
 
@@ -167,7 +168,8 @@ class SendFaultsTest extends LabTest {
 
         limitRate("rate 50mbit burst 2000 limit " + limit);
         futures.forEach(ChannelFuture::syncUninterruptibly);
-        inbox.expect(Frames.range(0, 600, 1000));
+        leaving.expect(Frames.range(0, 600, 1000));
+        inbox.expectInAnyOrder(Frames.range(0, 600, 1000));
         expectNothingMore(channel);
         assertThat(channel.isWritable()).isTrue();
     }

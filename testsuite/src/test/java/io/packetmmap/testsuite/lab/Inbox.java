@@ -18,6 +18,8 @@ import io.packetmmap.link.Offload;
 import io.packetmmap.link.PacketAddress;
 import io.packetmmap.link.PacketType;
 import io.packetmmap.link.TimestampSource;
+import java.nio.ByteBuffer;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.LinkedBlockingQueue;
@@ -153,6 +155,15 @@ public class Inbox extends ChannelInboundHandlerAdapter {
         for (byte[] frame : expected) {
             assertThat(next().bytes()).isEqualTo(frame);
         }
+    }
+
+    public void expectInAnyOrder(List<byte[]> expected) throws InterruptedException {
+        List<ByteBuffer> seen = new ArrayList<>();
+        while (seen.size() < expected.size()) {
+            seen.add(ByteBuffer.wrap(next().bytes()));
+        }
+        assertThat(seen.stream().sorted().toList())
+                .isEqualTo(expected.stream().map(ByteBuffer::wrap).sorted().toList());
     }
 
     public void expect(byte[]... expected) throws InterruptedException {

@@ -1,6 +1,7 @@
 package io.packetmmap.testsuite.lab;
 
 import static io.packetmmap.channel.PacketMmapChannelOption.BLOCK_TIMEOUT_MILLIS;
+import static io.packetmmap.channel.PacketMmapChannelOption.DIRECTION;
 import static io.packetmmap.channel.PacketMmapChannelOption.RING_VERSION;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
 import static io.packetmmap.testsuite.lab.Await.await;
@@ -11,6 +12,7 @@ import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandler;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.channel.EventLoopGroup;
+import io.packetmmap.channel.Direction;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.channel.RingGeometry;
 import io.packetmmap.channel.RingVersion;
@@ -143,6 +145,16 @@ public abstract class LabTest {
 
     protected final PacketMmapChannel sender() throws InterruptedException {
         return sender(veth.a());
+    }
+
+    /**
+     * Returns the frames as they leave the veth's qdisc. Either core may run that, and each has its own queue to the peer,
+     * so there one frame can overtake another.
+     */
+    protected final Inbox leavingFrames() throws InterruptedException {
+        Inbox leaving = new Inbox();
+        bind(bootstrap(leaving).clone(newGroup(1)).option(DIRECTION, Direction.OUT), veth.sending());
+        return leaving;
     }
 
     /** Returns a ring with 64 slots, or on V3 with 32 blocks. A block of 4 KiB holds three frames of 1,000 bytes. */
