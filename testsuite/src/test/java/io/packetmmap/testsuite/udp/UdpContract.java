@@ -5,10 +5,10 @@ import static io.packetmmap.testsuite.lab.Await.failure;
 import static io.packetmmap.testsuite.lab.Await.take;
 import static java.nio.charset.StandardCharsets.ISO_8859_1;
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.junit.jupiter.api.Assumptions.assumeFalse;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
+import io.netty.buffer.UnpooledByteBufAllocator;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandlerContext;
@@ -16,11 +16,12 @@ import io.netty.channel.ChannelOption;
 import io.netty.channel.EventLoopGroup;
 import io.netty.channel.WriteBufferWaterMark;
 import io.netty.channel.socket.DatagramPacket;
-import io.netty.util.Version;
 import io.packetmmap.channel.PacketMmapUdpChannel;
+import io.packetmmap.internal.loop.NettyVersion;
 import io.packetmmap.testsuite.lab.Loop;
 import io.packetmmap.testsuite.lab.Namespace;
 import io.packetmmap.testsuite.lab.Probe;
+import io.packetmmap.watchdog.Watchdog;
 import java.net.DatagramSocket;
 import java.net.InetSocketAddress;
 import java.net.PortUnreachableException;
@@ -137,14 +138,18 @@ abstract class UdpContract extends UdpLab {
 
     @Test
     void aRefusalIsAnExceptionAndReadingGoesOn() throws Exception {
-        String netty = Version.identify().get("netty-transport").artifactVersion();
-        assumeFalse(
-                loop() == Loop.IO_URING && netty.startsWith("4.2.0."),
-                "SKIPPED: this version's own io_uring channel stops reading after an error");
-        Channel channel = ready(udp(received).connect(v4(1), port));
+        boolean goesDeaf = loop() == Loop.IO_URING && NettyVersion.mayBeBefore(11);
+        // Such a Netty also leaks the buffer of the read.
+        Channel channel = ready(udp(received)
+                .option(ChannelOption.ALLOCATOR, goesDeaf ? new UnpooledByteBufAllocator(true, true) : null)
+                .connect(v4(1), port));
 
         channel.writeAndFlush(Unpooled.copiedBuffer("anyone?", ISO_8859_1)).sync();
         assertThat(take(received.errors)).isInstanceOf(PortUnreachableException.class);
+        if (goesDeaf) {
+            assertThat(Watchdog.take("stops reading after an error")).hasSize(1);
+            return;
+        }
 
         int own = ((InetSocketAddress) channel.localAddress()).getPort();
         send(closing(new DatagramSocket(port)), v4(1), own, "here now");

@@ -1,9 +1,7 @@
 package io.packetmmap.internal.loop;
 
 import io.netty.channel.EventLoop;
-import io.netty.util.Version;
 import io.netty.util.concurrent.Future;
-import java.util.Optional;
 import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
@@ -13,10 +11,7 @@ import org.jspecify.annotations.Nullable;
  */
 public final class ShutdownWatch {
     /** In earlier versions than 4.2.21, a loop that is told to end while it runs tasks may do so without closing its channels. */
-    public static final boolean LOOPS_MAY_SKIP_CHANNELS = !Optional.ofNullable(
-                    Version.identify(EventLoop.class.getClassLoader()).get("netty-transport"))
-            .map(version -> version.artifactVersion().matches("4\\.2\\.(2[1-9]|[3-9]\\d|\\d{3,})\\..*"))
-            .orElse(false);
+    public static final boolean LOOPS_MAY_SKIP_CHANNELS = NettyVersion.mayBeBefore(21);
 
     private static final long PERIOD_DAYS = 1000;
 

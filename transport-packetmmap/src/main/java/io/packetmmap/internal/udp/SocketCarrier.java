@@ -17,7 +17,10 @@ import io.netty.channel.socket.DatagramPacket;
 import io.netty.channel.unix.Errors;
 import io.netty.channel.uring.IoUringDatagramChannel;
 import io.netty.util.ReferenceCountUtil;
+import io.netty.util.internal.logging.InternalLogger;
+import io.netty.util.internal.logging.InternalLoggerFactory;
 import io.packetmmap.internal.loop.ChannelRegistry;
+import io.packetmmap.internal.loop.NettyVersion;
 import io.packetmmap.link.FrameBuf;
 import java.io.IOException;
 import java.net.InetSocketAddress;
@@ -32,6 +35,8 @@ import org.jspecify.annotations.Nullable;
 public final class SocketCarrier {
     /** Takes any datagram whole, as the ring does. */
     public static final int LARGEST_DATAGRAM = 65_536;
+
+    private static final InternalLogger LOGGER = InternalLoggerFactory.getInstance(SocketCarrier.class);
 
     public final Channel netty;
 
@@ -192,6 +197,12 @@ public final class SocketCarrier {
 
         @Override
         public void exceptionCaught(ChannelHandlerContext ctx, Throwable cause) {
+            if (!onEpoll && cause instanceof IOException && NettyVersion.mayBeBefore(11)) {
+                LOGGER.warn(
+                        "{} Before 4.2.11, Netty's io_uring channel stops reading after an error, so from now on only the"
+                                + " ring's datagrams may arrive. Use a later Netty, or another kind of event loop.",
+                        owner);
+            }
             owner.pipeline().fireExceptionCaught(translated(cause));
             if (inbound.wantsMore()) {
                 read();
