@@ -66,8 +66,8 @@ public final class TxRing extends Ring<TxBuf> {
     /** The slots that were lent, less those that the owner has released. */
     private long lentCount;
 
-    /** Buffers are tracked up to this sequence, which a slot that stays lent, as a leaked one does, raises on each lap. */
-    private long suspectsLeaksUntil;
+    /** Whether a slot has stayed lent for a whole lap, as a leaked one does. */
+    private boolean suspectsLeaks;
 
     /** Whether the address of a lent slot has ever been handed out. */
     boolean hasViews;
@@ -127,10 +127,8 @@ public final class TxRing extends Ring<TxBuf> {
         buffer.room = room;
         buffer.sequence = nextToLend.sequence;
         buffer.slot = nextToLend.slot;
-        if (nextToLend.sequence != wanted) {
-            suspectsLeaksUntil = nextToLend.sequence + slots;
-        }
-        if (nextToLend.sequence < suspectsLeaksUntil || RingBuf.leaksAreTraced()) {
+        suspectsLeaks |= nextToLend.sequence != wanted;
+        if (suspectsLeaks || RingBuf.leaksAreTraced()) {
             buffer.trackLeak();
         }
         zero(chunks[nextToLend.chunk], offset, capacity);
