@@ -1,5 +1,6 @@
 package io.packetmmap.testsuite.channel;
 
+import static io.packetmmap.channel.PacketMmapChannelOption.PAD_FRAMES;
 import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
 import static io.packetmmap.channel.PacketMmapChannelOption.TX_RING_GEOMETRY;
 import static io.packetmmap.testsuite.lab.Await.await;
@@ -28,12 +29,15 @@ import io.packetmmap.testsuite.lab.Veth;
 import io.packetmmap.watchdog.Watchdog;
 import java.nio.channels.ClosedChannelException;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
+import java.util.Random;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 /** Writes that hold many frames: batches, and the runs that writes with the void promise are gathered in. */
 class WriteBatchesTest extends LabTest {
@@ -112,6 +116,40 @@ class WriteBatchesTest extends LabTest {
         assertThat(failures.get(2)).hasMessageContaining("2000 bytes is too long");
         inbox.expect(Frames.range(0, 4, 64));
         assertThat(channel.statistics()).extracting("sent", "failed").containsExactly(4L, 3L);
+    }
+
+    /** Frames that only need copying take a shorter way than the others. */
+    @ParameterizedTest
+    @ValueSource(booleans = {false, true})
+    void plainFramesAndOthersKeepTheirOrder(boolean asBatch) throws Exception {
+        PacketMmapChannel channel = bind(bootstrap(new Inbox()).option(PAD_FRAMES, true), veth.sending());
+        Random random = new Random(7);
+        List<byte[]> expected = new ArrayList<>();
+        onLoop(channel, () -> {
+            List<ByteBuf> frames = new ArrayList<>();
+            for (int i = 0; i < 1000; i++) {
+                int kind = i == 0 ? -1 : random.nextInt(12);
+                byte[] frame = switch (kind) {
+                    case 0 -> Frames.numbered(i, 59);
+                    case 1 -> Frames.tagged(EtherType.VLAN, 5, Frames.numbered(i, 1514));
+                    default -> Frames.numbered(i, kind == 2 ? 1514 : 60);
+                };
+                ByteBuf buffer = (kind == 3 ? channel.txAllocator() : channel.alloc()).directBuffer(3 + frame.length);
+                frames.add(buffer.writeMedium(0).writeBytes(frame).skipBytes(3));
+                expected.add(Arrays.copyOf(frame, Math.max(60, frame.length)));
+            }
+            if (asBatch) {
+                CompositeFrameBatch batch = CompositeFrameBatch.newInstance();
+                frames.forEach(batch::add);
+                channel.write(batch);
+            } else {
+                frames.forEach(frame -> channel.write(frame, channel.voidPromise()));
+            }
+            return channel.flush();
+        });
+
+        inbox.expect(expected);
+        await("the count", () -> channel.statistics().sent() == 1000);
     }
 
     @Test
