@@ -29,6 +29,7 @@ import io.packetmmap.watchdog.Watchdog;
 import java.util.Arrays;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.TimeUnit;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -59,6 +60,16 @@ class StoppedRingTest extends LabTest {
         });
     }
 
+    /**
+     * Some kernels go on by themselves. The channel cannot tell whether one frame came before the drop or after it, so
+     * its next checks may still renew the ring. Each of these timers runs after one of them.
+     */
+    private static void awaitTheVerdict(PacketMmapChannel channel) throws InterruptedException {
+        for (int check = 0; check < 3; check++) {
+            channel.eventLoop().schedule(() -> {}, 5, TimeUnit.MILLISECONDS).sync();
+        }
+    }
+
     private void expectLaps(Inbox from) throws InterruptedException {
         for (int batch = 0; batch < 10; batch++) {
             Frames.range(10 * batch, 10, 1000).forEach(tap::inject);
@@ -79,6 +90,8 @@ class StoppedRingTest extends LabTest {
         for (int round = 0; round < 2; round++) {
             expectLaps(inbox);
             tap.injectUnfragmented(EtherType.IPV4);
+            awaitReception(channel);
+            awaitTheVerdict(channel);
             awaitReception(channel);
         }
         Frames.send(channel, Frames.numbered(7));
