@@ -24,10 +24,13 @@ import io.packetmmap.channel.PacketMmapUdpChannel;
 import io.packetmmap.testsuite.lab.Loop;
 import io.packetmmap.testsuite.lab.Namespace;
 import io.packetmmap.testsuite.lab.Shell;
+import java.net.InetSocketAddress;
+import java.net.SocketAddress;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.atomic.AtomicInteger;
 import java.util.concurrent.atomic.AtomicLong;
 import org.junit.jupiter.api.extension.AfterEachCallback;
 import org.junit.jupiter.api.extension.ExtensionContext;
@@ -146,8 +149,16 @@ final class UdpSuites {
     }
 
     static class UnicastMapped extends DatagramUnicastIPv6MappedTest {
+        private static final AtomicInteger PORTS = new AtomicInteger(10_000);
+
         @RegisterExtension
         final Rings rings = new Rings();
+
+        /** Netty's finds a port free and binds it later, when a test beside it may have it. The kernel chooses none of these. */
+        @Override
+        protected SocketAddress newSocketAddress() {
+            return new InetSocketAddress(PORTS.getAndIncrement());
+        }
 
         @Override
         protected List<BootstrapComboFactory<Bootstrap, Bootstrap>> newFactories() {
