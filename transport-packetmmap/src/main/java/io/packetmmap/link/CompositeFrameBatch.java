@@ -4,7 +4,7 @@ import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.netty.util.IllegalReferenceCountException;
 import io.netty.util.Recycler;
-import io.netty.util.internal.logging.InternalLoggerFactory;
+import io.netty.util.ReferenceCountUtil;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
@@ -181,20 +181,10 @@ public final class CompositeFrameBatch extends FrameBatch {
     protected void deallocate() {
         moveTo(-1);
         for (int i = 0; i < components.size(); i++) {
-            release(components.get(i));
+            ReferenceCountUtil.safeRelease(components.get(i));
         }
         components.clear();
         totalLength = 0;
         handle.recycle(this);
-    }
-
-    /** Netty's safeRelease tests for an interface, which is slow on Java 17. */
-    private static void release(ByteBuf frame) {
-        try {
-            frame.release();
-        } catch (RuntimeException e) {
-            InternalLoggerFactory.getInstance(CompositeFrameBatch.class)
-                    .warn("Failed to release a frame: {}", frame, e);
-        }
     }
 }

@@ -240,12 +240,7 @@ public final class TxRing extends Ring<TxBuf> {
         }
         int filled = frame.headerLength + frame.payloadLength;
         zero(chunk, start + filled, frame.length - filled);
-        if (vnetSize > 0) {
-            writeVnetHeader(chunk, start - vnetSize, frame.length, frame.offload, frame.headerLength);
-        }
-        request(start - vnetSize - tail.offset, frame.length + vnetSize);
-        stagedFrames++;
-        stagedBytes += frame.length;
+        requestFrame(start, frame.length, frame.offload, frame.headerLength);
         return true;
     }
 
@@ -257,7 +252,7 @@ public final class TxRing extends Ring<TxBuf> {
         int start = tail.offset + frameOffset;
         frame.getBytes(
                 frame.readerIndex(), views[tail.chunk].limit(start + length).position(start));
-        requestCopy(length);
+        requestFrame(start, length, null, 0);
         return true;
     }
 
@@ -266,16 +261,18 @@ public final class TxRing extends Ring<TxBuf> {
         if (!findFreeSlot()) {
             return false;
         }
-        chunks[tail.chunk].put(tail.offset + frameOffset, memory, offset, length);
-        requestCopy(length);
+        int start = tail.offset + frameOffset;
+        chunks[tail.chunk].put(start, memory, offset, length);
+        requestFrame(start, length, null, 0);
         return true;
     }
 
-    private void requestCopy(int length) {
+    /** Stages the frame that begins at a place in the tail's slot. Its offload counts from behind a header. */
+    private void requestFrame(int start, int length, @Nullable Offload offload, int headerLength) {
         if (vnetSize > 0) {
-            writeVnetHeader(chunks[tail.chunk], tail.offset + layout.size(), length, null, 0);
+            writeVnetHeader(chunks[tail.chunk], start - vnetSize, length, offload, headerLength);
         }
-        request(layout.size(), length + vnetSize);
+        request(start - vnetSize - tail.offset, length + vnetSize);
         stagedFrames++;
         stagedBytes += length;
     }
