@@ -319,9 +319,6 @@
                   <exclude>io.packetmmap.sys</exclude>
                   <!-- No program can reach this, since it is inside a package-private type. -->
                   <exclude>io.packetmmap.channel.Readiness$Listener</exclude>
-                  <!-- In no release yet, but japicmp takes the methods of its interface for a break. Remove this line
-                       with the first release that has the class. -->
-                  <exclude>io.packetmmap.channel.PacketMmapUdpChannel</exclude>
                 </excludes>
                 <ignoreMissingClassesByRegularExpressions>
                   <expression>io\.packetmmap\.channel\.Readiness\$Listener</expression>
