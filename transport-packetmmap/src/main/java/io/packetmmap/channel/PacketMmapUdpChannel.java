@@ -74,6 +74,14 @@ public final class PacketMmapUdpChannel extends AbstractChannel implements Datag
         return parts.statistics();
     }
 
+    /**
+     * Returns whether the ring serves its interface now. If not, the ordinary socket does. A {@link UdpRingEvent} tells
+     * of each change between the bind and the close. For any thread.
+     */
+    public boolean isRingInUse() {
+        return parts.isRingInUse();
+    }
+
     @Override
     public DatagramChannelConfig config() {
         return parts.config;

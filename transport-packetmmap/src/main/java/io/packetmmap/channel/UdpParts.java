@@ -79,6 +79,10 @@ final class UdpParts {
                 || (isOpen() && config.isActiveOnRegistration() && channel.isRegistered());
     }
 
+    boolean isRingInUse() {
+        return state == Lifecycle.State.BOUND && ring.isActive();
+    }
+
     PacketMmapStatistics statistics() {
         return new PacketMmapStatistics(ring.statistics(), binder.counters);
     }
@@ -273,6 +277,9 @@ final class UdpParts {
     private void goOnWithoutRing() {
         socket.takeEverything();
         binder.closeTap();
+        if (state == Lifecycle.State.BOUND) {
+            channel.pipeline().fireUserEventTriggered(UdpRingEvent.NOT_IN_USE);
+        }
         if (channel.isRegistered() && channel.eventLoop().isShuttingDown()) {
             // The ring learns of that even where an older Netty forgets to close its own channels.
             close();

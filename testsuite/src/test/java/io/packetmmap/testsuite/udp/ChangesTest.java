@@ -12,6 +12,7 @@ import io.netty.channel.ChannelOption;
 import io.netty.channel.epoll.EpollChannelOption;
 import io.packetmmap.channel.LinkStateEvent;
 import io.packetmmap.channel.PacketMmapUdpChannel;
+import io.packetmmap.channel.UdpRingEvent;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.testsuite.lab.Shell;
 import io.packetmmap.testsuite.lab.Veth;
@@ -128,11 +129,15 @@ class ChangesTest extends UdpLab {
     @Test
     void withoutItsInterfaceItGoesOnAsAnOrdinarySocket() throws Exception {
         Veth doomed = newVeth(1500);
-        Channel channel = ready(udp(received).option(RING_INTERFACE, doomed.b()).bind(port));
+        PacketMmapUdpChannel channel =
+                ready(udp(received).option(RING_INTERFACE, doomed.b()).bind(port));
+        assertThat(channel.isRingInUse()).isTrue();
 
         Shell.run("ip link del " + doomed.b());
 
         assertThat(take(received.errors)).hasMessageContaining("was deleted");
+        await("the event", () -> received.events.contains(UdpRingEvent.NOT_IN_USE));
+        assertThat(channel.isRingInUse()).isFalse();
         inject(fromPeer("still there"));
         assertThat(received.take().payload()).isEqualTo("still there");
         assertThat(channel.isActive()).isTrue();
