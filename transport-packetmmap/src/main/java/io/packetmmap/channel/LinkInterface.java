@@ -1,12 +1,19 @@
 package io.packetmmap.channel;
 
+import io.netty.channel.EventLoop;
+import io.netty.channel.EventLoopGroup;
+import io.netty.util.internal.StringUtil;
+import io.packetmmap.internal.io.InterfaceWatcher;
+import io.packetmmap.internal.loop.Readiness;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.Printable;
 import io.packetmmap.sys.LinkInfo;
+import java.io.Closeable;
 import java.io.IOException;
 import java.net.SocketException;
 import java.util.List;
+import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -14,6 +21,21 @@ import org.jspecify.annotations.Nullable;
  * privilege. Immutable.
  */
 public final class LinkInterface {
+    /**
+     * Hears of interfaces, on one event loop. An interface keeps its {@link #index()} from {@link #added} to {@link
+     * #removed}, while its name may change. An exception from a method is logged, and the calls go on.
+     */
+    public interface Listener {
+        /** The interface was there when the watch began, or has appeared. A new one is usually down at first. */
+        void added(LinkInterface link);
+
+        /** The interface has another name, state, MAC address, MTU or link type. */
+        default void changed(LinkInterface before, LinkInterface after) {}
+
+        /** The interface, here as last reported, was deleted or moved to another network namespace. */
+        default void removed(LinkInterface link) {}
+    }
+
     private final LinkInfo info;
 
     private LinkInterface(LinkInfo info) {
@@ -34,6 +56,37 @@ public final class LinkInterface {
     public static LinkInterface byName(String name) throws IOException {
         PacketMmap.ensureAvailability();
         return new LinkInterface(LinkInfo.byName(name));
+    }
+
+    /**
+     * Reports each interface of this network namespace, and from then on each that appears, changes or goes, as the
+     * kernel tells of it. This needs no privilege.
+     *
+     * <p>If the loop is busy for so long that the kernel drops news, the listener gets the differences from what it
+     * last heard. It then misses what was undone meanwhile, even that an interface left and came back with its index.
+     *
+     * @param group one of its loops calls the listener. It needs a {@link PacketMmapIoHandler}, or Netty's epoll or
+     *     io_uring handler
+     * @return what ends the watch, from any thread; a call that the loop has begun is finished. The watch also ends with
+     *     its loop
+     */
+    public static Closeable watch(EventLoopGroup group, Listener listener) throws IOException {
+        Objects.requireNonNull(listener, "listener");
+        PacketMmap.ensureAvailability();
+        EventLoop loop = group.next();
+        if (!Readiness.supports(loop)) {
+            throw new IllegalArgumentException("cannot watch interfaces on a " + StringUtil.simpleClassName(group)
+                    + " of this kind: use a PacketMmapEventLoopGroup, or Netty's epoll or io_uring handler");
+        }
+        return InterfaceWatcher.start(loop, (before, after) -> {
+            if (after == null) {
+                listener.removed(new LinkInterface(Objects.requireNonNull(before)));
+            } else if (before == null) {
+                listener.added(new LinkInterface(after));
+            } else if (!after.equals(before)) {
+                listener.changed(new LinkInterface(before), new LinkInterface(after));
+            }
+        });
     }
 
     /** Returns the name. */

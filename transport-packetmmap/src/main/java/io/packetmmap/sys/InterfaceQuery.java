@@ -7,7 +7,6 @@ import java.lang.ref.Reference;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.nio.charset.StandardCharsets;
-import java.util.Arrays;
 
 /**
  * Asks about one interface by {@code ioctl}, in the network namespace of the socket that it is given. It makes no
@@ -30,16 +29,6 @@ public final class InterfaceQuery {
     /** Opens a socket to ask through, which needs no privilege. */
     public static FileDescriptor openSocket() throws IOException {
         return new FileDescriptor(Native.check("socket(AF_UNIX)", Native.socket(Linux.AF_UNIX, Linux.SOCK_DGRAM, 0)));
-    }
-
-    /** Returns the indexes of all interfaces in this thread's network namespace. */
-    public static int[] indexes() throws IOException {
-        for (int[] indexes = new int[64]; ; indexes = new int[indexes.length * 4]) {
-            int count = Native.check("if_nameindex", Native.interfaceIndexes(indexes));
-            if (count <= indexes.length) {
-                return Arrays.copyOf(indexes, count);
-            }
-        }
     }
 
     /** Selects an interface, and returns its index. */

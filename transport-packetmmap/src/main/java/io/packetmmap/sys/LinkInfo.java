@@ -7,10 +7,10 @@ import io.packetmmap.link.PacketAddress;
 import io.packetmmap.link.Printable;
 import java.io.IOException;
 import java.net.SocketException;
-import java.util.ArrayList;
 import java.util.List;
 import java.util.Objects;
 import java.util.stream.Collectors;
+import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -25,20 +25,13 @@ public record LinkInfo(String name, int index, @Nullable MacAddress mac, int mtu
 
     /** Returns all interfaces of this network namespace. */
     public static List<LinkInfo> all() throws IOException {
-        FileDescriptor socket = InterfaceQuery.openSocket();
-        try {
-            InterfaceQuery query = new InterfaceQuery(socket);
-            List<LinkInfo> all = new ArrayList<>();
-            for (int index : InterfaceQuery.indexes()) {
-                LinkInfo found = find(query, index);
-                if (found != null) {
-                    all.add(found);
-                }
-            }
-            return all;
-        } finally {
-            socket.close();
-        }
+        return parseAll(LinkRequest.all());
+    }
+
+    public static List<LinkInfo> parseAll(RouteSocket.Messages links) {
+        return links.list().stream()
+                .flatMap(each -> Stream.ofNullable(LinkRequest.parse(each)))
+                .toList();
     }
 
     public static LinkInfo byName(String name) throws IOException {
@@ -86,7 +79,7 @@ public record LinkInfo(String name, int index, @Nullable MacAddress mac, int mtu
         // A second try, in case the interface is renamed between two questions.
         for (int tries = 0; tries < 2 && query.select(index); tries++) {
             int type = query.hardwareType();
-            MacAddress mac = type == Linux.ARPHRD_ETHER || type == Linux.ARPHRD_LOOPBACK ? query.mac() : null;
+            MacAddress mac = hasMac(type) ? query.mac() : null;
             boolean up = query.isUp();
             int mtu = query.mtu();
             if (type >= 0 && mtu >= 0) {
@@ -94,6 +87,10 @@ public record LinkInfo(String name, int index, @Nullable MacAddress mac, int mtu
             }
         }
         return null;
+    }
+
+    static boolean hasMac(int hardwareType) {
+        return hardwareType == Linux.ARPHRD_ETHER || hardwareType == Linux.ARPHRD_LOOPBACK;
     }
 
     public boolean isAny() {

@@ -1,23 +1,38 @@
 package io.packetmmap.sys;
 
-import io.netty.channel.unix.FileDescriptor;
+import io.packetmmap.link.MacAddress;
 import java.io.IOException;
 import java.nio.ByteBuffer;
+import java.util.Arrays;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 
-/** Asks rtnetlink what no {@code ioctl} tells of an interface, in this thread's network namespace. */
-final class LinkRequest {
-    private static final int MAX_ALTERNATIVE_NAME = 128;
-    private static final int ANSWER_SIZE = 32 << 10;
+/** Asks rtnetlink about the interfaces of this thread's network namespace, and reads what it says of them. */
+public final class LinkRequest {
+    /** Attributes follow an {@code ifinfomsg}, which has these fields. */
+    static final int STRUCT_SIZE = 16;
 
-    // A message is an nlmsghdr, an ifinfomsg and attributes, each of which starts with its length and type.
-    private static final int TYPE = 4;
-    private static final int FLAGS = 6;
-    private static final int INDEX = 20;
-    private static final int ATTRIBUTES = 32;
-    private static final int ATTRIBUTE_HEADER = 4;
+    private static final int FAMILY = 0;
+    private static final int HARDWARE_TYPE = 2;
+    private static final int INDEX = 4;
+    private static final int FLAGS = 8;
+
+    private static final int IFLA_ADDRESS = 1;
+    private static final int IFLA_IFNAME = 3;
+    private static final int IFLA_MTU = 4;
+    private static final int MAX_ALTERNATIVE_NAME = 128;
+    private static final int USABLE = Linux.IFF_UP | Linux.IFF_LOWER_UP;
 
     private LinkRequest() {}
+
+    public static RouteSocket.Messages all() throws IOException {
+        return RouteSocket.dump(Linux.RTM_GETLINK, Native.struct(STRUCT_SIZE));
+    }
+
+    /** Returns null if there is no such interface. */
+    public static @Nullable RouteMessage byIndex(int index) throws IOException {
+        return get(Native.struct(STRUCT_SIZE).putInt(INDEX, index));
+    }
 
     /** Returns the index of the interface with an alternative name, or -1. */
     static int indexOf(String alternativeName) throws IOException {
@@ -25,47 +40,49 @@ final class LinkRequest {
         if (name.length > MAX_ALTERNATIVE_NAME || alternativeName.indexOf('\0') >= 0) {
             return -1;
         }
-        ByteBuffer message = Native.directStruct(ANSWER_SIZE).position(ATTRIBUTES);
-        message.putShort((short) (ATTRIBUTE_HEADER + name.length))
+        int length = RouteMessage.ATTRIBUTE_HEADER_SIZE + name.length;
+        RouteMessage link = get(Native.struct(STRUCT_SIZE + RouteMessage.aligned(length))
+                .position(STRUCT_SIZE)
+                .putShort((short) length)
                 .putShort((short) Linux.IFLA_ALT_IFNAME)
-                .put(name);
-        return ask(message) ? message.getInt(INDEX) : -1;
+                .put(name));
+        return link == null ? -1 : link.body().getInt(INDEX);
     }
 
-    /** Returns the broadcast address, which on a tunnel is the far end; or null if there is none. */
+    /** Returns the broadcast address, which on a tunnel is the far end; or null if the interface is gone. */
     static byte @Nullable [] broadcastAddress(int index) throws IOException {
-        ByteBuffer message =
-                Native.directStruct(ANSWER_SIZE).putInt(INDEX, index).position(ATTRIBUTES);
-        if (!ask(message)) {
+        RouteMessage link = byIndex(index);
+        return link == null ? null : link.bytesAttribute(STRUCT_SIZE, Linux.IFLA_BROADCAST);
+    }
+
+    private static @Nullable RouteMessage get(ByteBuffer request) throws IOException {
+        List<RouteMessage> found = RouteSocket.get(Linux.RTM_GETLINK, request);
+        return found.isEmpty() ? null : found.get(0);
+    }
+
+    /** Returns whether the interface of a message has been deleted, or moved to another network namespace. */
+    public static boolean isGone(RouteMessage message) {
+        return message.type() == Linux.RTM_DELLINK;
+    }
+
+    /** Returns the interface that a message describes, or null if it is about something else. */
+    public static @Nullable LinkInfo parse(RouteMessage message) {
+        ByteBuffer body = message.body();
+        // A bridge tells of its ports with a family of its own, and a wireless device of its scans with no MTU.
+        if ((message.type() != Linux.RTM_NEWLINK && !isGone(message))
+                || body.get(FAMILY) != 0
+                || message.attribute(STRUCT_SIZE, IFLA_MTU) == null) {
             return null;
         }
-        for (int at = ATTRIBUTES; at + ATTRIBUTE_HEADER <= message.limit(); at += aligned(message.getChar(at))) {
-            if (message.getChar(at + 2) == Linux.IFLA_BROADCAST) {
-                byte[] address = new byte[message.getChar(at) - ATTRIBUTE_HEADER];
-                message.get(at + ATTRIBUTE_HEADER, address);
-                return address;
-            }
-        }
-        return null;
-    }
-
-    /** Replaces the request with the answer, which the kernel makes within the call. Returns whether that is a link. */
-    private static boolean ask(ByteBuffer message) throws IOException {
-        int length = aligned(message.position());
-        message.putInt(0, length).putShort(TYPE, (short) Linux.RTM_GETLINK).putShort(FLAGS, (short)
-                Linux.NLM_F_REQUEST);
-        FileDescriptor socket = RouteSocket.open();
-        try {
-            socket.write(message, 0, length);
-            int received = Native.recvmsg(socket.intValue(), Native.address(message), message.capacity(), 0, 0, 0);
-            message.clear().limit(Native.check("recvmsg(RTM_GETLINK)", received));
-            return message.getChar(TYPE) == Linux.RTM_NEWLINK;
-        } finally {
-            socket.close();
-        }
-    }
-
-    private static int aligned(int length) {
-        return Math.max(ATTRIBUTE_HEADER, (length + 3) & ~3);
+        int type = body.getChar(HARDWARE_TYPE);
+        // A tun has no address, whatever type it has been given.
+        byte[] address = Arrays.copyOf(message.bytesAttribute(STRUCT_SIZE, IFLA_ADDRESS), MacAddress.LENGTH);
+        return new LinkInfo(
+                message.stringAttribute(STRUCT_SIZE, IFLA_IFNAME),
+                body.getInt(INDEX),
+                LinkInfo.hasMac(type) ? MacAddress.of(address) : null,
+                message.intAttribute(STRUCT_SIZE, IFLA_MTU),
+                (body.getInt(FLAGS) & USABLE) == USABLE,
+                type);
     }
 }

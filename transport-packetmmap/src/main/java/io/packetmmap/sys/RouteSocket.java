@@ -3,63 +3,104 @@ package io.packetmmap.sys;
 import io.netty.channel.unix.FileDescriptor;
 import java.io.IOException;
 import java.nio.ByteBuffer;
-import java.nio.ByteOrder;
+import java.util.ArrayList;
+import java.util.List;
 
-/** An rtnetlink socket that hears of changes to links. For one thread at a time. */
+/** The rtnetlink client: it asks the kernel about links, routes and qdiscs, and hears of changes to them. */
 public final class RouteSocket extends FileDescriptor {
-    /** What one message says of an interface. */
-    public enum News {
-        /** No message is left. */
-        NONE,
-        /** It is about something else. */
-        OTHER,
-        UP,
-        DOWN,
-        GONE,
-        /** The kernel has dropped messages. */
-        LOST
-    }
+    /**
+     * What the kernel has told, in its order.
+     *
+     * @param complete false if it has left out something that changed meanwhile, which only asking anew can show
+     */
+    public record Messages(List<RouteMessage> list, boolean complete) {}
 
-    // A message is an nlmsghdr and an ifinfomsg; the attributes that follow are not needed.
-    private static final int TYPE = 4;
-    private static final int FAMILY = 16;
-    private static final int INDEX = 20;
-    private static final int FLAGS = 24;
-    private static final int SIZE = 32;
+    private static final int NLMSG_ERROR = 2;
+    private static final int NLMSG_DONE = 3;
+    private static final int NLM_F_DUMP_INTR = 0x10;
+    private static final int NLM_F_DUMP = 0x300;
+    private static final int SOL_NETLINK = 270;
+    private static final int NETLINK_GET_STRICT_CHK = 12;
 
-    private final ByteBuffer message = ByteBuffer.allocateDirect(SIZE).order(ByteOrder.nativeOrder());
-    private final long address = Native.address(message);
+    /** It holds the most that the kernel puts into one part of a dump. Messages are copied out of it. */
+    private static final ThreadLocal<ByteBuffer> BUFFER = ThreadLocal.withInitial(() -> Native.directStruct(32 << 10));
 
     private RouteSocket(int fd) {
         super(fd);
     }
 
-    /** Opens a socket that hears nothing yet. */
+    /** Opens a socket in this thread's network namespace, which hears nothing yet. */
     public static RouteSocket open() throws IOException {
         return new RouteSocket(Native.check(
                 "socket(AF_NETLINK)", Native.socket(Linux.AF_NETLINK, Linux.SOCK_RAW, Linux.NETLINK_ROUTE)));
     }
 
-    public void subscribe() throws IOException {
+    /** Starts to hear the news of some {@code RTMGRP} groups. */
+    public void subscribe(int groups) throws IOException {
         ByteBuffer self =
-                Native.struct(12).putShort(0, (short) Linux.AF_NETLINK).putInt(8, Linux.RTMGRP_LINK);
+                Native.struct(12).putShort(0, (short) Linux.AF_NETLINK).putInt(8, groups);
         Native.check("bind(AF_NETLINK)", Native.bind(intValue(), self.array()));
     }
 
-    public News next(int interfaceIndex) {
-        int length = Native.recvmsg(intValue(), address, SIZE, 0, 0, 0);
-        if (length < 0) {
-            return length == -Linux.ENOBUFS ? News.LOST : News.NONE;
+    /** Returns all the news that has come. It is incomplete if the socket's queue has overflowed. */
+    public Messages takeNews() {
+        List<RouteMessage> news = new ArrayList<>();
+        boolean complete = true;
+        for (int result; (result = receive(news)) >= 0 || result == -Linux.ENOBUFS; ) {
+            complete &= result >= 0;
         }
-        // A bridge tells of its ports in the same messages, with a family of its own.
-        if (length < SIZE || message.getInt(INDEX) != interfaceIndex || message.get(FAMILY) != 0) {
-            return News.OTHER;
+        return new Messages(news, complete);
+    }
+
+    /** Asks for one object. The list is empty if there is no such. */
+    static List<RouteMessage> get(int type, ByteBuffer request) throws IOException {
+        return ask(type, 0, request).list();
+    }
+
+    /** Asks for all objects that match the request. */
+    static Messages dump(int type, ByteBuffer request) throws IOException {
+        return ask(type, NLM_F_DUMP, request);
+    }
+
+    private static Messages ask(int type, int flags, ByteBuffer request) throws IOException {
+        RouteSocket socket = open();
+        try {
+            // Without this, as before Linux 4.20, a dump ignores what the request selects.
+            byte[] on = Native.struct(Integer.BYTES).putInt(1).array();
+            Native.setsockopt(socket.intValue(), SOL_NETLINK, NETLINK_GET_STRICT_CHK, on);
+            int length = RouteMessage.HEADER_SIZE + request.capacity();
+            ByteBuffer message = BUFFER.get().clear().putInt(length).putShort((short) type);
+            message.putShort((short) (Linux.NLM_F_REQUEST | flags)).putLong(0).put(request.array());
+            socket.write(message, 0, length);
+            return socket.readAnswers(flags == NLM_F_DUMP);
+        } finally {
+            socket.close();
         }
-        int usable = Linux.IFF_UP | Linux.IFF_LOWER_UP;
-        return switch (message.getChar(TYPE)) {
-            case Linux.RTM_NEWLINK -> (message.getInt(FLAGS) & usable) == usable ? News.UP : News.DOWN;
-            case Linux.RTM_DELLINK -> News.GONE;
-            default -> News.OTHER;
-        };
+    }
+
+    /** The kernel makes each part within a call of ours, so there is nothing to wait for. */
+    private Messages readAnswers(boolean dump) throws IOException {
+        List<RouteMessage> answers = new ArrayList<>();
+        while (true) {
+            Native.check("recvmsg(AF_NETLINK)", receive(answers));
+            RouteMessage last = answers.get(answers.size() - 1);
+            boolean isEnd = last.type() == NLMSG_DONE || last.type() == NLMSG_ERROR;
+            if (isEnd || !dump) {
+                int error = isEnd ? last.body().getInt(0) : 0;
+                Native.check("rtnetlink", error == -Linux.ENODEV || error == -Linux.ENOENT ? 0 : error);
+                boolean complete = answers.stream().allMatch(each -> (each.flags() & NLM_F_DUMP_INTR) == 0);
+                return new Messages(answers.subList(0, answers.size() - (isEnd ? 1 : 0)), complete);
+            }
+        }
+    }
+
+    /** Adds the messages of one datagram, and returns its length or {@code -errno}. */
+    private int receive(List<RouteMessage> messages) {
+        ByteBuffer buffer = BUFFER.get().clear();
+        int length = Native.recvmsg(intValue(), Native.address(buffer), buffer.capacity(), 0, 0, 0);
+        if (length > 0) {
+            messages.addAll(RouteMessage.split(Native.struct(length).put(buffer.limit(length))));
+        }
+        return length;
     }
 }

@@ -2,6 +2,7 @@ package io.packetmmap.internal.io;
 
 import io.netty.channel.Channel;
 import io.packetmmap.internal.loop.Readiness;
+import io.packetmmap.sys.Linux;
 import io.packetmmap.sys.RouteSocket;
 import java.io.IOException;
 import java.util.function.Consumer;
@@ -28,7 +29,7 @@ public final class LinkNews {
         if (routes == null) {
             routes = RouteSocket.open();
         }
-        readiness = Readiness.register(channel.eventLoop(), routes, new Listener());
+        readiness = Readiness.register(channel.eventLoop(), routes, new Listener(this::read, onShutdown, channel));
         readiness.setInterest(true, false);
     }
 
@@ -39,7 +40,7 @@ public final class LinkNews {
     /** Until this call, no news comes. */
     public void subscribe() throws IOException {
         if (routes != null) {
-            routes.subscribe();
+            routes.subscribe(Linux.RTMGRP_LINK);
         }
     }
 
@@ -64,26 +65,22 @@ public final class LinkNews {
         }
     }
 
-    private final class Listener implements Readiness.Listener {
+    record Listener(
+            Runnable read, Runnable shutDown, @Nullable Channel listedChannel) implements Readiness.Listener {
         @Override
         public void onReadable() {
-            read();
+            read.run();
         }
 
         /** The kernel reports lost news as an error. */
         @Override
         public void onError() {
-            read();
+            read.run();
         }
 
         @Override
         public void onShutdown() {
-            onShutdown.run();
-        }
-
-        @Override
-        public Channel listedChannel() {
-            return channel;
+            shutDown.run();
         }
     }
 }

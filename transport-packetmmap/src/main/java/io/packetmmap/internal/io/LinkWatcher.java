@@ -6,8 +6,10 @@ import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.Printable;
 import io.packetmmap.sys.InterfaceQuery;
 import io.packetmmap.sys.LinkInfo;
+import io.packetmmap.sys.LinkRequest;
 import io.packetmmap.sys.Linux;
 import io.packetmmap.sys.PacketSocket;
+import io.packetmmap.sys.RouteMessage;
 import io.packetmmap.sys.RouteSocket;
 import java.io.IOException;
 import java.net.SocketException;
@@ -107,19 +109,21 @@ final class LinkWatcher {
     }
 
     void onNews(RouteSocket routes) {
-        boolean changed = false;
-        boolean incomplete = adopted;
-        for (RouteSocket.News news; running && (news = routes.next(index)) != RouteSocket.News.NONE; ) {
-            changed |= news != RouteSocket.News.OTHER;
-            incomplete |= news == RouteSocket.News.LOST;
-            if (!adopted && news == RouteSocket.News.GONE) {
-                gone();
-            } else if (!adopted && (news == RouteSocket.News.UP || news == RouteSocket.News.DOWN)) {
-                setUp(news == RouteSocket.News.UP);
+        RouteSocket.Messages news = routes.takeNews();
+        boolean changed = !news.complete();
+        for (RouteMessage message : news.list()) {
+            LinkInfo told = LinkRequest.parse(message);
+            if (running && told != null && told.index() == index) {
+                changed = true;
+                if (!adopted && LinkRequest.isGone(message)) {
+                    gone();
+                } else if (!adopted) {
+                    setUp(told.up());
+                }
             }
         }
         if (changed) {
-            refresh(incomplete);
+            refresh(adopted || !news.complete());
         }
     }
 
