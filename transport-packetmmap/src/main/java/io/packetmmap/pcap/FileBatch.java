@@ -34,13 +34,15 @@ final class FileBatch extends PackedBatch {
     private static final Queue<ByteBuffer> SPARE_BUFFERS = new ArrayBlockingQueue<>(4);
 
     private final FrameBuf.Builder builder = FrameBuf.builder();
-    private ByteBuffer buffer = newBuffer();
+    private @Nullable ByteBuffer buffer;
     private long[] nanos = new long[FIRST_CAPACITY];
     private int[] wireLengths = new int[FIRST_CAPACITY];
     private byte[] packetTypes = new byte[FIRST_CAPACITY];
     private Origin[] origins = new Origin[FIRST_CAPACITY];
     /** Made with the first frame that is lent, since frames may outlive the batch. */
     private @Nullable ByteBuf lease;
+
+    private FileBatch owner = this;
 
     private FileBatch() {}
 
@@ -88,7 +90,18 @@ final class FileBatch extends PackedBatch {
     }
 
     void finish(CaptureInput input) {
-        buffer = input.moveTo(buffer);
+        buffer = input.moveTo(buffer == null ? newBuffer() : buffer);
+    }
+
+    @Override
+    protected PackedBatch duplicateInto(@Nullable PackedBatch spare) {
+        FileBatch duplicate = spare == null ? new FileBatch() : (FileBatch) spare;
+        duplicate.nanos = nanos;
+        duplicate.wireLengths = wireLengths;
+        duplicate.packetTypes = packetTypes;
+        duplicate.origins = origins;
+        duplicate.owner = this;
+        return duplicate;
     }
 
     private int current() {
@@ -98,12 +111,16 @@ final class FileBatch extends PackedBatch {
 
     @Override
     protected FrameBuf lend(int frame) {
+        return origins[frame]
+                .describe(builder, nanos[frame], wireLengths[frame], PACKET_TYPES[packetTypes[frame]])
+                .build(owner.lease().retainedSlice(offsetOf(frame), lengthOf(frame)));
+    }
+
+    private synchronized ByteBuf lease() {
         if (lease == null) {
             lease = new Lease();
         }
-        return origins[frame]
-                .describe(builder, nanos[frame], wireLengths[frame], PACKET_TYPES[packetTypes[frame]])
-                .build(lease.retainedSlice(offsetOf(frame), lengthOf(frame)));
+        return lease;
     }
 
     @Override

@@ -141,6 +141,17 @@ abstract class RxBatch extends PackedBatch {
             skipTable();
         }
         completeTable();
+        if (!lent.canBeReused()) {
+            // The leak detector cannot see a frame that a batch in the pool still points at.
+            lent = new LentFrame(ring, format, countCopy);
+        }
+    }
+
+    @Override
+    protected PackedBatch duplicateInto(@Nullable PackedBatch spare) {
+        RxBatch duplicate = spare == null ? pool.newBatch() : (RxBatch) spare;
+        duplicate.headers = headers;
+        return duplicate;
     }
 
     private int currentHeader() {
@@ -301,10 +312,6 @@ abstract class RxBatch extends PackedBatch {
         if (copy != null) {
             copy.recycle();
             copy = null;
-        }
-        if (!lent.canBeReused()) {
-            // The leak detector cannot see a frame that a batch in the pool still points at.
-            lent = new LentFrame(ring, format, countCopy);
         }
         synchronized (ring) {
             if (leak != null) {

@@ -65,7 +65,7 @@ final class RxBatches {
         return batch;
     }
 
-    private RxBatch newBatch() {
+    RxBatch newBatch() {
         return ring.layout.hasBlocks() ? new BlockBatch(ring, this) : new SlotBatch(ring, this);
     }
 

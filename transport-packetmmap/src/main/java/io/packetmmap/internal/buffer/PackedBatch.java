@@ -6,7 +6,9 @@ import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.Offload;
 import java.nio.ByteBuffer;
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -34,6 +36,12 @@ public abstract class PackedBatch extends FrameBatch {
     /** Keeps the compiler from dropping the reads of {@link #readAhead}. */
     @SuppressWarnings("UnusedVariable")
     private int sink;
+
+    /** Of a duplicate: the batch that has the memory and the table, and to which it holds a reference. */
+    private @Nullable PackedBatch original;
+
+    /** Duplicates that have been released. Guarded by this batch. */
+    private final List<PackedBatch> spares = new ArrayList<>();
 
     // The cursor's.
     private int cursor = -1;
@@ -84,6 +92,31 @@ public abstract class PackedBatch extends FrameBatch {
         incomplete = false;
     }
 
+    /** See {@link Batches#duplicate}. It leaves the marks to the caller. */
+    final PackedBatch duplicate() {
+        PackedBatch source = original == null ? this : original;
+        source.completeTable();
+        PackedBatch copy = source.duplicateInto(source.takeSpare());
+        source.retain();
+        copy.original = source;
+        copy.begin(memory);
+        copy.table = table;
+        copy.size = size;
+        copy.totalLength = totalLength;
+        return copy;
+    }
+
+    /** Returns a batch of this class, the spare if there is one, that shares what the subclass knows of each frame. */
+    protected abstract PackedBatch duplicateInto(@Nullable PackedBatch spare);
+
+    private synchronized @Nullable PackedBatch takeSpare() {
+        return spares.isEmpty() ? null : spares.remove(spares.size() - 1);
+    }
+
+    private synchronized void keepSpare(PackedBatch spare) {
+        spares.add(spare);
+    }
+
     /** Moves the cursor on with no look at the table. */
     protected final void stepTo(int frameOffset, int frameLength) {
         if (lent != null) {
@@ -105,7 +138,7 @@ public abstract class PackedBatch extends FrameBatch {
     /** The last chance to look at the frames, after the last release. */
     protected void beforeFree() {}
 
-    /** Lets go of the memory, after the last release, on any thread. */
+    /** Lets go of the memory, after the last release of the batch and its duplicates, on any thread. */
     protected abstract void free();
 
     /** Use only its absolute getters: other threads share it. */
@@ -272,6 +305,12 @@ public abstract class PackedBatch extends FrameBatch {
         rewind();
         beforeFree();
         size = 0;
-        free();
+        PackedBatch source = original;
+        if (source == null) {
+            free();
+        } else {
+            source.keepSpare(this);
+            source.release();
+        }
     }
 }
