@@ -3,7 +3,6 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <linux/filter.h>
-#include <net/if.h>
 #include <poll.h>
 #include <stdint.h>
 #include <sys/ioctl.h>
@@ -100,24 +99,6 @@ static jint do_bpf(JNI_STATIC, jint command, jbyteArray request) {
     return WITH_BYTES(request, syscall(SYS_bpf, command, bytes, length));
 }
 
-/* Returns how many interfaces there are, which may be more than the array holds. */
-static jint do_if_nameindex(JNI_STATIC, jintArray indexes) {
-    struct if_nameindex *all = if_nameindex();
-    if (all == NULL) {
-        return -errno;
-    }
-    jint room = (*env)->GetArrayLength(env, indexes);
-    jint count = 0;
-    for (; all[count].if_index != 0; count++) {
-        jint index = (jint) all[count].if_index;
-        if (count < room && !(*env)->ExceptionCheck(env)) {
-            (*env)->SetIntArrayRegion(env, indexes, count, 1, &index);
-        }
-    }
-    if_freenameindex(all);
-    return count;
-}
-
 static jint page_size(JNI_STATIC) {
     return (jint) sysconf(_SC_PAGESIZE);
 }
@@ -148,7 +129,6 @@ jint register_system_calls(JNIEnv *env, jclass type) {
         {"munmap", "(JJ)I", do_munmap},
         {"madvise", "(JJI)I", do_madvise},
         {"bpf", "(I[B)I", do_bpf},
-        {"interfaceIndexes", "([I)I", do_if_nameindex},
         {"pageSize", "()I", page_size},
         {"wrap", "(JI)Ljava/nio/ByteBuffer;", wrap},
         {"address", "(Ljava/nio/ByteBuffer;)J", address_of},

@@ -94,8 +94,6 @@ public final class Native {
 
     static native int bpf(int command, byte[] request);
 
-    static native int interfaceIndexes(int[] indexes);
-
     public static native int pageSize();
 
     public static native ByteBuffer wrap(long address, int length);

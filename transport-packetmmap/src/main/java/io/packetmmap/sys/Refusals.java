@@ -36,7 +36,7 @@ final class Refusals {
                     EPERM,
                     EACCES),
             rule(
-                    "socket|if_nameindex",
+                    "socket",
                     "the kernel or a sandbox does not offer this kind of socket. Allow AF_PACKET, AF_NETLINK and "
                             + "AF_UNIX, as with RestrictAddressFamilies in systemd, and load the module af_packet",
                     EAFNOSUPPORT,
