@@ -169,7 +169,9 @@ final class SocketPlanner {
             return SendingSocket.OWN;
         }
         // In the user's group a second socket would take a share of the frames.
-        return fanout == null && KernelVersion.isAtLeast(5, 11) ? SendingSocket.PAIRED : SendingSocket.SHARED;
+        // Linux 5.11 can pair sockets, and so can later releases of 5.10. Trying in vain sets the rings up twice.
+        boolean worthTrying = offloads || KernelVersion.isAtLeast(5, 10);
+        return fanout == null && worthTrying ? SendingSocket.PAIRED : SendingSocket.SHARED;
     }
 
     /** The virtio header has the kernel build linear packets, but takes room in slots that the user may have sized. */
