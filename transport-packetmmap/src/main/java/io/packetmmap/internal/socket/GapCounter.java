@@ -12,13 +12,13 @@ final class GapCounter implements AutoCloseable {
 
     private GapCounter() {}
 
-    static GapCounter start(SocketPlan plan, SocketFilter filter) throws IOException {
+    static GapCounter start(SocketPlan plan, SocketFilter filter, String linkName) throws IOException {
         GapCounter counter = new GapCounter();
         // An adopted socket may be in another namespace, and a group gives a missing member's share to the others.
         if (!plan.adopted() && plan.receiving().fanout() == null) {
             try {
-                counter.listen(plan, filter);
-            } catch (IOException noLongerPermitted) {
+                counter.listen(plan, filter, linkName);
+            } catch (IOException | OutOfMemoryError cannotCount) {
                 // The renewal matters more than the count.
                 counter.close();
             }
@@ -26,12 +26,12 @@ final class GapCounter implements AutoCloseable {
         return counter;
     }
 
-    private void listen(SocketPlan plan, SocketFilter filter) throws IOException {
+    private void listen(SocketPlan plan, SocketFilter filter, String linkName) throws IOException {
         PacketSocket opened = PacketSocket.open(plan.cooked());
         socket = opened;
         opened.setInt("SO_RCVBUF", Linux.SOL_SOCKET, Linux.SO_RCVBUF, 0);
         // It could not tell the channel's own frames from other outgoing ones.
-        filter.withoutOutgoing(plan.isPaired()).compile().inKernel().attachTo(opened);
+        filter.withoutOutgoing(plan.isPaired()).compile(linkName).inKernel().attachTo(opened);
         opened.bind(plan.link().index(), plan.protocol());
     }
 

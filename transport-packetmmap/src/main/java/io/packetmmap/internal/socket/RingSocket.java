@@ -53,6 +53,9 @@ public final class RingSocket implements AutoCloseable {
 
     private volatile SocketFilter filter;
 
+    /** libpcap opens the interface by its name, which may have changed since the bind. */
+    private volatile String linkName;
+
     // Guarded by this.
     private final Memberships memberships;
     private long droppedByKernel;
@@ -65,6 +68,7 @@ public final class RingSocket implements AutoCloseable {
         this.sender = sender;
         this.rx = rx;
         this.tx = tx;
+        linkName = plan.link().name();
         memberships = new Memberships(plan, receiver);
         filter = new SocketFilter(plan, Condition.ALWAYS, null, List.of(), false);
     }
@@ -73,7 +77,7 @@ public final class RingSocket implements AutoCloseable {
     public void bind() throws IOException {
         synchronized (filterLock) {
             // Compiled first, so the time in which a new member of a group drops its share is short.
-            SocketFilter.Compiled compiled = filter.compile();
+            SocketFilter.Compiled compiled = filter.compile(linkName);
             synchronized (this) {
                 if (!plan.isPaired()) {
                     receiver.bind(plan.link().index(), plan.protocol());
@@ -105,7 +109,7 @@ public final class RingSocket implements AutoCloseable {
     private void changeFilter(UnaryOperator<SocketFilter> change) throws IOException {
         synchronized (filterLock) {
             SocketFilter changed = change.apply(filter);
-            attach(changed.compile());
+            attach(changed.compile(linkName));
             filter = changed;
         }
     }
@@ -146,6 +150,7 @@ public final class RingSocket implements AutoCloseable {
 
     /** Keeps the frames for the channel's address coming, whatever the interface's address and features are now. */
     public synchronized void follow(LinkInfo link) throws IOException {
+        linkName = link.name();
         if (state != State.CLOSED) {
             memberships.follow(link);
         }
@@ -223,7 +228,7 @@ public final class RingSocket implements AutoCloseable {
             if (!receiver.isOpen()) {
                 return;
             }
-            try (GapCounter gap = GapCounter.start(plan, filter)) {
+            try (GapCounter gap = GapCounter.start(plan, filter, linkName)) {
                 long before = collectKernelDrops();
                 RingMaker.renewRx(plan, receiver);
                 long alreadyCounted = collectKernelDrops() - before;

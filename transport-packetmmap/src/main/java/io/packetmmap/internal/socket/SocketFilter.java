@@ -45,11 +45,11 @@ record SocketFilter(
     }
 
     /** This may be slow, the first time that it meets an expression. */
-    Compiled compile() throws IOException {
+    Compiled compile(String linkName) throws IOException {
         AddressFilter planned = AddressFilter.of(plan, peer, extraAddresses);
         AddressFilter addresses = dropsOutgoing ? planned.incomingOnly() : planned;
         if (user instanceof Condition condition) {
-            byte[] code = compile(plan, addresses.inKernel().and(condition));
+            byte[] code = compile(plan, linkName, addresses.inKernel().and(condition));
             return new Compiled(socket -> attach(socket, code), addresses.inJava(), peer != null);
         }
         Filter.Ebpf program = (Filter.Ebpf) user;
@@ -71,12 +71,11 @@ record SocketFilter(
     }
 
     static void rejectAll(PacketSocket socket, SocketPlan plan) throws IOException {
-        attach(socket, compile(plan, Condition.NEVER));
+        attach(socket, compile(plan, plan.link().name(), Condition.NEVER));
     }
 
-    private static byte[] compile(SocketPlan plan, Condition condition) throws IOException {
-        return Assembler.compile(
-                condition, plan.linkType(), plan.link().name(), plan.receiving().snapLength());
+    private static byte[] compile(SocketPlan plan, String linkName, Condition condition) throws IOException {
+        return Assembler.compile(condition, plan.linkType(), linkName, plan.receiving().snapLength());
     }
 
     private static void attach(PacketSocket socket, byte[] code) throws IOException {
