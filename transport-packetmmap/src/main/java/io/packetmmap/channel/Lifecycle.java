@@ -138,7 +138,7 @@ final class Lifecycle {
             if (news.isRegistered()) {
                 fresh.start();
             }
-        } catch (RuntimeException e) {
+        } catch (RuntimeException | Error e) {
             fresh.stop();
             throw e;
         }

@@ -49,7 +49,7 @@ public final class MappedMemory implements RingMemory {
             long start = address + shape.chunkStart(i);
             int length = shape.chunkLength(i);
             chunks[i] = Native.wrap(start, length);
-            unmappers[i] = CLEANER.register(chunks[i], () -> Native.munmap(start, length));
+            unmappers[i] = CLEANER.register(chunks[i], () -> release(start, length));
         }
     }
 
@@ -87,7 +87,7 @@ public final class MappedMemory implements RingMemory {
     public RingMemory mapAgain(@Nullable RingMemory spare) throws IOException {
         long fresh = map(socket, bothRings);
         if (bothRings > shape.bytes()) {
-            Native.munmap(fresh + shape.bytes(), bothRings - shape.bytes());
+            release(fresh + shape.bytes(), bothRings - shape.bytes());
         }
         if (spare == null) {
             return new MappedMemory(socket, bothRings, shape, fresh);
@@ -118,9 +118,13 @@ public final class MappedMemory implements RingMemory {
     private void moveOver(long from, long to) throws IOException {
         long result = Native.mremap(from, shape.bytes(), to);
         if (result < 0) {
-            Native.munmap(from, shape.bytes());
+            release(from, shape.bytes());
         }
         Native.check("mremap", result);
+    }
+
+    private static void release(long address, long length) {
+        Cleanup.insistOn(() -> Native.check("munmap", Native.munmap(address, length)));
     }
 
     @Override

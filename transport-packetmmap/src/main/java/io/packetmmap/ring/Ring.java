@@ -1,6 +1,7 @@
 package io.packetmmap.ring;
 
 import io.netty.buffer.ByteBufAllocator;
+import java.io.Closeable;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayDeque;
@@ -12,9 +13,9 @@ import org.jspecify.annotations.Nullable;
  * <p>The owner is the event loop's thread. It reads and fills the ring without the lock. The lock, which is the ring's
  * monitor, guards the leases, and keeps other threads from writing to a buffer while its memory is being replaced.
  */
-public abstract class Ring<B extends RingBuf> {
+public abstract class Ring<B extends RingBuf> implements Closeable {
     private static final int MAX_IDLE_BUFFERS = 1024;
-    private static final ByteBuffer ZEROS = ByteBuffer.allocateDirect(4096);
+    private static final byte[] ZEROS = new byte[4096];
 
     final FrameLayout layout;
     final RingShape shape;
@@ -56,6 +57,23 @@ public abstract class Ring<B extends RingBuf> {
     @SuppressWarnings("ReferenceEquality")
     public final boolean isOwner() {
         return Thread.currentThread() == owner;
+    }
+
+    /** Disposes of the ring. If this throws, that will happen as soon as the kernel allows it. */
+    @Override
+    public final void close() throws IOException {
+        try {
+            dispose();
+        } catch (IOException e) {
+            Cleanup.insistOn(this::dispose);
+            if (!isDisposed()) {
+                throw e;
+            }
+        }
+    }
+
+    private synchronized boolean isDisposed() {
+        return disposed;
     }
 
     /** Lets go of the kernel's memory. Buffers that are still out keep their bytes. Call it with no owner. */
@@ -101,8 +119,8 @@ public abstract class Ring<B extends RingBuf> {
     }
 
     static void zero(ByteBuffer memory, int from, int length) {
-        for (int done = 0; done < length; done += ZEROS.capacity()) {
-            memory.put(from + done, ZEROS, 0, Math.min(ZEROS.capacity(), length - done));
+        for (int done = 0; done < length; done += ZEROS.length) {
+            memory.put(from + done, ZEROS, 0, Math.min(ZEROS.length, length - done));
         }
     }
 }

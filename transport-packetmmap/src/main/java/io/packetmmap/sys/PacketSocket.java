@@ -2,35 +2,42 @@ package io.packetmmap.sys;
 
 import io.netty.channel.unix.FileDescriptor;
 import io.packetmmap.link.MacAddress;
+import java.io.Closeable;
 import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;
 
 /** An {@code AF_PACKET} socket. The caller keeps calls from racing with {@link #close()}. */
-public final class PacketSocket extends FileDescriptor {
+public final class PacketSocket extends FileDescriptor implements Closeable {
     // A sockaddr_ll. The kernel reads as many bytes of the hardware address as the link's have, which is up to 32.
     private static final int PROTOCOL = 2;
     private static final int INDEX = 4;
     private static final int HARDWARE_ADDRESS = 12;
     private static final int ADDRESS_SIZE = HARDWARE_ADDRESS + 32;
 
-    private final ByteBuffer destination = Native.directStruct(ADDRESS_SIZE);
-    private final long destinationAddress = Native.address(destination);
+    private final ByteBuffer destination;
+    private final long destinationAddress;
     private byte[] wholeLink = {};
 
-    private PacketSocket(int fd) {
+    /** The memory is allocated first, so that a lack of it leaves no descriptor behind. */
+    private PacketSocket(ByteBuffer destination, int fd) {
         super(fd);
+        this.destination = destination;
+        destinationAddress = Native.address(destination);
     }
 
     /** Opens a socket with no protocol, which captures nothing until it is bound. */
     public static PacketSocket open(boolean cooked) throws IOException {
-        int fd = Native.socket(Linux.AF_PACKET, cooked ? Linux.SOCK_DGRAM : Linux.SOCK_RAW, 0);
-        return new PacketSocket(Native.check("socket(AF_PACKET)", fd));
+        int mode = cooked ? Linux.SOCK_DGRAM : Linux.SOCK_RAW;
+        return new PacketSocket(
+                Native.directStruct(ADDRESS_SIZE),
+                Native.check("socket(AF_PACKET)", Native.socket(Linux.AF_PACKET, mode, 0)));
     }
 
     /** Takes over a descriptor. It stays the caller's if it is not a packet socket. */
     public static PacketSocket adopt(int fd) throws IOException {
-        PacketSocket socket = new PacketSocket(fd);
+        PacketSocket socket = new PacketSocket(Native.directStruct(ADDRESS_SIZE), fd);
         if (socket.getInt("SO_DOMAIN", Linux.SOL_SOCKET, Linux.SO_DOMAIN) != Linux.AF_PACKET) {
             throw new IOException("it is a socket of another family");
         }
@@ -39,7 +46,7 @@ public final class PacketSocket extends FileDescriptor {
 
     /** Returns a second descriptor of this socket. An event loop takes each descriptor only once. */
     public PacketSocket duplicate() throws IOException {
-        return new PacketSocket(Native.check("dup", Native.dup(intValue())));
+        return new PacketSocket(Native.directStruct(ADDRESS_SIZE), Native.check("dup", Native.dup(intValue())));
     }
 
     public boolean isCooked() throws IOException {
@@ -158,10 +165,19 @@ public final class PacketSocket extends FileDescriptor {
         Native.check("poll", Native.poll(intValue()));
     }
 
-    /** Takes the next frame that was too large for its slot, and returns the bytes stored or {@code -errno}. */
+    /**
+     * Takes the next frame that was too large for its slot, and returns the bytes stored, or a negative number if none
+     * waits. After any other failure the frame may or may not be gone, so the next could get its bytes.
+     */
     public int receive(long address, int length) {
         int result = Native.recvmsg(intValue(), address, length, 0, 0, 0);
-        // A link that went down reports so once, in place of the frame.
-        return result == -Linux.ENETDOWN ? receive(address, length) : result;
+        if (result == -Linux.ENETDOWN) {
+            // A link that went down reports so once, in place of the frame.
+            return receive(address, length);
+        }
+        if (result < 0 && result != -Linux.EAGAIN) {
+            throw new UncheckedIOException(Native.failure("recvmsg", result));
+        }
+        return result;
     }
 }

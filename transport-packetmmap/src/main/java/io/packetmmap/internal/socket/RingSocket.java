@@ -12,7 +12,6 @@ import io.packetmmap.sys.LinkInfo;
 import io.packetmmap.sys.Linux;
 import io.packetmmap.sys.PacketSocket;
 import java.io.IOException;
-import java.io.UncheckedIOException;
 import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.function.Predicate;
@@ -197,12 +196,11 @@ public final class RingSocket implements AutoCloseable {
         try {
             long fresh = state == State.CLOSED ? 0 : receiver.takeDrops();
             droppedByKernel += fresh;
-            long total = dropped + fresh;
-            dropped = total;
-            return total;
-        } catch (IOException e) {
-            throw new UncheckedIOException(e);
+            countDrops(fresh);
+        } catch (IOException notNow) {
+            // The kernel keeps its count for the next call.
         }
+        return dropped;
     }
 
     /** As {@link #collectDrops}, without those of {@link #countDrops}. */
@@ -253,23 +251,14 @@ public final class RingSocket implements AutoCloseable {
         }
     }
 
+    @SuppressWarnings("try")
     static void closeAll(
             @Nullable RxRing rx, @Nullable TxRing tx, @Nullable PacketSocket sender, @Nullable PacketSocket receiver)
             throws IOException {
-        try {
-            if (rx != null) {
-                rx.dispose();
-            }
-            if (tx != null) {
-                tx.dispose();
-            }
-        } finally {
-            if (sender != null) {
-                sender.close();
-            }
-            if (receiver != null) {
-                receiver.close();
-            }
-        }
+        // Last to first, and each whatever has become of the others.
+        try (receiver;
+                sender;
+                tx;
+                rx) {}
     }
 }

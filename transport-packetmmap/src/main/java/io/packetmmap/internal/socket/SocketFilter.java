@@ -75,7 +75,8 @@ record SocketFilter(
     }
 
     private static byte[] compile(SocketPlan plan, String linkName, Condition condition) throws IOException {
-        return Assembler.compile(condition, plan.linkType(), linkName, plan.receiving().snapLength());
+        return Assembler.compile(
+                condition, plan.linkType(), linkName, plan.receiving().snapLength());
     }
 
     private static void attach(PacketSocket socket, byte[] code) throws IOException {
