@@ -289,7 +289,7 @@
     </profile>
 
     <profile>
-      <!-- In the library's module, -Dapi.baseline=OLD.jar fails if a program written against that jar could break. -->
+      <!-- For testsuite/compatibility. Fails if a program that uses api.classes of the jar api.baseline could break. -->
       <id>api</id>
       <activation>
         <property>
@@ -312,17 +312,8 @@
                 <onlyModified>true</onlyModified>
                 <breakBuildOnBinaryIncompatibleModifications>true</breakBuildOnBinaryIncompatibleModifications>
                 <breakBuildOnSourceIncompatibleModifications>true</breakBuildOnSourceIncompatibleModifications>
-                <excludes>
-                  <exclude>io.packetmmap.filter.bpf</exclude>
-                  <exclude>io.packetmmap.internal</exclude>
-                  <exclude>io.packetmmap.ring</exclude>
-                  <exclude>io.packetmmap.sys</exclude>
-                  <!-- No program can reach this, since it is inside a package-private type. -->
-                  <exclude>io.packetmmap.channel.Readiness$Listener</exclude>
-                </excludes>
-                <ignoreMissingClassesByRegularExpressions>
-                  <expression>io\.packetmmap\.channel\.Readiness\$Listener</expression>
-                </ignoreMissingClassesByRegularExpressions>
+                <!-- Only what that jar has promised. A new class breaks nothing, but japicmp can take it for a break. -->
+                <includes>${api.classes}</includes>
               </parameter>
             </configuration>
             <executions>

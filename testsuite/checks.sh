@@ -75,22 +75,31 @@ tests_in() {
   (cd "$1/target/test-classes" && find "$2" -name '*Test.class' | sort | sed 's/.class$//; s,/,.,g')
 }
 
-# Usage: test_named CLASS[#METHOD]. Prints it with its package, or fails unless the test suite has just one such class.
+# Usage: test_named CLASS[#METHOD] [CHECKOUT]. Prints it with its package, or fails unless just one class has that name.
 test_named() {
   local class
-  class=$(tests_in "$root/testsuite" io | grep "\.${1%%#*}$") && [[ $class != *$'\n'* ]] && echo "${class%.*}.$1"
+  class=$(tests_in "${2:-$root}/testsuite" io | grep "\.${1%%#*}$") && [[ $class != *$'\n'* ]] && echo "${class%.*}.$1"
 }
 
-# Usage: run_tests CHECKOUT CLASSPATH TEST... Shares the tests among three JVMs, each in a namespace of its own.
+# Usage: run_tests CHECKOUT CLASSPATH (TEST | JVM_FLAG)...
+# Shares the tests among TEST_JVMS JVMs, three by default, each in a namespace of its own.
 run_tests() {
-  local share n shares=() tests=("${@:3}")
-  for ((n = 0; n < ${#tests[@]}; n++)); do
-    shares[n % 3]+=" ${tests[n]}"
+  local argument runner share n=0 shares=() flags=()
+  for argument in "${@:3}"; do
+    if [[ $argument == -* ]]; then
+      flags+=("$argument")
+    else
+      shares[n++ % ${TEST_JVMS:-3}]+=" $argument"
+    fi
   done
+  # Today's Runner, and none of today's tests, also runs those of a release.
+  runner=$(cd "$root/testsuite/target/test-classes" && find io -name Runner.class) runner=${runner%.class}
+  mkdir -p "$work/runner/${runner%/*}"
+  cp "$root/testsuite/target/test-classes/$runner"*.class "$work/runner/${runner%/*}"
   for share in "${!shares[@]}"; do
     # shellcheck disable=SC2086
-    "$root/testsuite/namespace/enter" "${JAVA_HOME:+$JAVA_HOME/bin/}java" "@$root/testsuite/jvm.options" \
-      -ea -Dpacketmmap.root="$1" -cp "$2" io.packetmmap.testsuite.lab.Runner ${shares[share]} \
+    "$root/testsuite/namespace/enter" "${JAVA_HOME:+$JAVA_HOME/bin/}java" "@$root/testsuite/jvm.options" "${flags[@]}" \
+      -ea -Dpacketmmap.root="$1" -cp "$work/runner:$2" "${runner//\//.}" ${shares[share]} \
       >"$work/share$share.log" 2>"$work/share$share.errors" </dev/null &
     shares[share]=$!
   done

@@ -5,10 +5,13 @@ import java.util.List;
 import org.junit.platform.commons.support.HierarchyTraversalMode;
 import org.junit.platform.commons.support.ReflectionSupport;
 import org.junit.platform.engine.DiscoverySelector;
+import org.junit.platform.engine.FilterResult;
+import org.junit.platform.engine.TestDescriptor;
 import org.junit.platform.engine.TestExecutionResult;
 import org.junit.platform.engine.discovery.DiscoverySelectors;
 import org.junit.platform.engine.support.descriptor.ClassSource;
 import org.junit.platform.engine.support.descriptor.MethodSource;
+import org.junit.platform.launcher.PostDiscoveryFilter;
 import org.junit.platform.launcher.TestExecutionListener;
 import org.junit.platform.launcher.TestIdentifier;
 import org.junit.platform.launcher.core.LauncherDiscoveryRequestBuilder;
@@ -16,8 +19,14 @@ import org.junit.platform.launcher.core.LauncherFactory;
 import org.junit.platform.launcher.listeners.SummaryGeneratingListener;
 import org.junit.platform.launcher.listeners.TestExecutionSummary;
 
-/** Runs tests where there is no Maven. Each argument is a class's full name, with {@code #method} or without. */
+/**
+ * Runs tests where there is no Maven. Each argument is a class's full name, with {@code #method} or without. {@code
+ * -Dpacketmmap.except=Class#method,...} leaves methods out, by the simple name of the class that declares them.
+ */
 public final class Runner implements TestExecutionListener {
+    private static final List<String> EXCEPT =
+            List.of(System.getProperty("packetmmap.except", "").split(",", -1));
+
     private long classStart;
 
     private Runner() {}
@@ -30,6 +39,7 @@ public final class Runner implements TestExecutionListener {
                 .execute(
                         LauncherDiscoveryRequestBuilder.request()
                                 .selectors(selectors)
+                                .filters((PostDiscoveryFilter) test -> FilterResult.includedIf(!isLeftOut(test)))
                                 .build(),
                         new Runner(),
                         counter);
@@ -54,6 +64,12 @@ public final class Runner implements TestExecutionListener {
                 .map(method -> DiscoverySelectors.selectMethod(type, method))
                 .findAny()
                 .orElseThrow(() -> new IllegalArgumentException("there is no test " + name));
+    }
+
+    private static boolean isLeftOut(TestDescriptor test) {
+        return test.getSource().orElse(null) instanceof MethodSource source
+                && EXCEPT.contains(
+                        source.getJavaMethod().getDeclaringClass().getSimpleName() + "#" + source.getMethodName());
     }
 
     @Override
