@@ -13,6 +13,9 @@ final class CookedHeader {
 
     private static final int MAX_802_3_LENGTH = 1500;
 
+    /** A reserved EtherType. A small number would pass for an 802.3 length. */
+    private static final int UNKNOWN_PROTOCOL = 0xffff;
+
     private CookedHeader() {}
 
     /** Writes the header, and any VLAN tag behind it, in front of a payload. Returns where the frame starts then. */
@@ -20,6 +23,11 @@ final class CookedHeader {
         int address = header + layout.size();
         int protocol = memory.getChar(address + FrameLayout.SLL_PROTOCOL);
         boolean outgoing = memory.get(address + FrameLayout.SLL_PKTTYPE) == Linux.PACKET_OUTGOING;
+        int hardwareType = getShort(memory, address + FrameLayout.SLL_HATYPE);
+        if (outgoing && hardwareType == Linux.ARPHRD_ETHER && HiddenTag.isStandardTag(protocol)) {
+            // Older kernels cut the tag off with the link header, and tell neither it nor the EtherType behind it.
+            protocol = UNKNOWN_PROTOCOL;
+        }
         int start = payload - LENGTH;
         if ((status & Linux.TP_STATUS_VLAN_VALID) != 0) {
             int tag = layout.tag(memory, header);
@@ -38,7 +46,7 @@ final class CookedHeader {
         long usedBytes = addressLength == 0 ? 0 : -1L << (Long.SIZE - 8 * addressLength);
         memory.putInt(start, protocol << 16)
                 .putInt(start + 4, getInt(memory, address + FrameLayout.SLL_IFINDEX))
-                .putShort(start + 8, (short) getShort(memory, address + FrameLayout.SLL_HATYPE))
+                .putShort(start + 8, (short) hardwareType)
                 .put(start + 10, memory.get(address + FrameLayout.SLL_PKTTYPE))
                 .put(start + 11, (byte) addressLength)
                 .putLong(start + 12, memory.getLong(address + FrameLayout.SLL_ADDR) & usedBytes);

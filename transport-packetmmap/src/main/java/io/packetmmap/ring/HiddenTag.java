@@ -27,7 +27,7 @@ final class HiddenTag {
         return false;
     }
 
-    private static boolean isStandardTag(int type) {
+    static boolean isStandardTag(int type) {
         return type == EtherType.VLAN || type == EtherType.SERVICE_VLAN;
     }
 

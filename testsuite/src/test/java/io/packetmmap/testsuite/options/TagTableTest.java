@@ -12,6 +12,7 @@ import static io.packetmmap.link.EtherType.SERVICE_VLAN;
 import static io.packetmmap.link.EtherType.VLAN;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import com.sun.jna.Function;
 import io.netty.bootstrap.Bootstrap;
 import io.netty.buffer.ByteBufUtil;
 import io.netty.channel.ChannelHandler;
@@ -20,6 +21,7 @@ import io.netty.channel.SimpleChannelInboundHandler;
 import io.packetmmap.channel.Direction;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.filter.PacketFilter;
+import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.PacketAddress;
 import io.packetmmap.pcap.CaptureFormat;
@@ -34,6 +36,7 @@ import io.packetmmap.testsuite.lab.Veth;
 import java.io.ByteArrayInputStream;
 import java.io.ByteArrayOutputStream;
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.HexFormat;
@@ -43,12 +46,16 @@ import java.util.Map;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.function.Predicate;
+import java.util.function.UnaryOperator;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
 
 /** A frame's EtherType, tag and network offset are the same however it is seen, and every filter agrees with them. */
 class TagTableTest extends LabTest {
+    private static final int AF_PACKET = 17;
+    private static final int SOCK_DGRAM = 2;
     private static final int OLD_QINQ = 0x9100;
+    private static final int UNKNOWN_TYPE = 0xffff;
 
     /** Odd, so that the one eBPF program of the tests passes every frame. */
     private static final int LENGTH = 47;
@@ -80,13 +87,14 @@ class TagTableTest extends LabTest {
             return innermost() == type || tags.contains(type);
         }
 
-        /** The kernel gives a cooked socket only the outer one of an outgoing frame's standard tags. */
-        boolean losesInnerTagIn(View view) {
-            return view == View.COOKED_OUTGOING && tags.size() > 1 && tags.get(0) != OLD_QINQ;
+        /** To a cooked socket the standard tags of an outgoing frame are part of the link header. */
+        boolean losesTagsIn(View view) {
+            return view == View.COOKED_OUTGOING && !tags.isEmpty() && tags.get(0) != OLD_QINQ;
         }
 
-        Kind seenIn(View view) {
-            return losesInnerTagIn(view) ? new Kind(typeOrLength, payloadStart, tags.subList(0, 1)) : this;
+        /** Of such tags, a filter in the kernel goes by the outer one alone. */
+        Kind filteredIn(View view) {
+            return losesTagsIn(view) ? new Kind(typeOrLength, payloadStart, tags.subList(0, 1)) : this;
         }
     }
 
@@ -122,6 +130,30 @@ class TagTableTest extends LabTest {
     private record Facts(int etherType, int tpid, int tci, String bytes, List<String> filtersPassed) {}
 
     private final Map<PacketFilter, Predicate<Kind>> filters = new LinkedHashMap<>();
+    private boolean kernelTellsOutgoingTags;
+
+    private Kind seenIn(View view, Kind sent) {
+        return sent.losesTagsIn(view) && !kernelTellsOutgoingTags
+                ? new Kind(UNKNOWN_TYPE, sent.payloadStart)
+                : sent.filteredIn(view);
+    }
+
+    /** Stable kernels have learnt this at different times, so an ordinary cooked socket finds out. */
+    private void askTheKernel(View view) throws Exception {
+        if (view != View.COOKED_OUTGOING) {
+            return;
+        }
+        PacketMmapChannel sender = sender();
+        int socket = LibC.C.socket(AF_PACKET, SOCK_DGRAM, Short.reverseBytes((short) EtherType.ALL));
+        closing(() -> LibC.C.close(socket));
+        Frames.send(sender, new Kind(GOOSE, "1001", VLAN).frame());
+        byte[] from = new byte[20];
+        Function.getFunction("c", "recvfrom")
+                .invokeLong(new Object[] {socket, new byte[1], 1L, 0, from, new int[] {from.length}});
+        int protocol = ByteBuffer.wrap(from).getChar(2);
+        assertThat(protocol).isIn(GOOSE, VLAN);
+        kernelTellsOutgoingTags = protocol == GOOSE;
+    }
 
     private Facts factsOf(FrameBuf frame) {
         return new Facts(
@@ -136,7 +168,7 @@ class TagTableTest extends LabTest {
     }
 
     private Facts expected(Kind sent, View view) {
-        Kind kind = sent.seenIn(view);
+        Kind kind = seenIn(view, sent);
         boolean tagged = !kind.tags.isEmpty();
         byte[] frame = sent.frame();
         int behind = LENGTH + 4 * Math.max(0, kind.tags.size() - 1);
@@ -182,13 +214,14 @@ class TagTableTest extends LabTest {
     @ParameterizedTest
     @EnumSource(View.class)
     void anAddressMatchesTheSameInJava(View view) throws Exception {
+        askTheKernel(view);
         int program = Ebpf.oddLength(0xffff);
         closing(() -> LibC.C.close(program));
         List<Listener> listeners = listenToEachType(view, PacketFilter.ebpf(program));
         Frames.send(sender(), KINDS.stream().map(Kind::frame).toList());
 
         for (Listener listener : listeners) {
-            listener.check(view);
+            listener.check(kind -> seenIn(view, kind));
         }
     }
 
@@ -203,6 +236,7 @@ class TagTableTest extends LabTest {
     @ParameterizedTest
     @EnumSource(View.class)
     void everyKindOfFrame(View view) throws Exception {
+        askTheKernel(view);
         String link = linkOf(view);
         for (int type : TYPES) {
             filters.put(PacketFilter.etherType(type), kind -> kind.has(type));
@@ -212,7 +246,7 @@ class TagTableTest extends LabTest {
         filters.put(PacketFilter.vlan(200), kind -> false);
         filters.put(
                 PacketFilter.bytes(view.isCooked() ? 20 : 14, new byte[] {0x10, 1}),
-                kind -> kind.typeOrLength == GOOSE && kind.tags.size() < 2);
+                kind -> kind.payloadStart.equals("1001") && kind.tags.size() < 2);
         BlockingQueue<List<Facts>> seen = new LinkedBlockingQueue<>();
         bind(
                 viewing(view, new SimpleChannelInboundHandler<FrameBuf>() {
@@ -233,7 +267,7 @@ class TagTableTest extends LabTest {
             assertThat(Await.take(seen)).as("%s, live and from a file", kind).containsExactly(right, right);
         }
         for (Listener listener : listeners) {
-            listener.check(view);
+            listener.check(kind -> kind.filteredIn(view));
         }
     }
 
@@ -245,9 +279,9 @@ class TagTableTest extends LabTest {
     }
 
     private record Listener(String name, PacketMmapChannel channel, Inbox heard, Predicate<Kind> passes) {
-        void check(View view) throws Exception {
+        void check(UnaryOperator<Kind> asTested) throws Exception {
             List<Kind> expected = KINDS.stream()
-                    .filter(kind -> passes.test(kind.seenIn(view)))
+                    .filter(kind -> passes.test(asTested.apply(kind)))
                     .toList();
             Await.await(
                     name,

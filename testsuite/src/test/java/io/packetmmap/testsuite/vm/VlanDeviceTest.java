@@ -1,9 +1,12 @@
 package io.packetmmap.testsuite.vm;
 
+import static io.packetmmap.channel.PacketMmapChannelOption.COOKED;
+import static io.packetmmap.channel.PacketMmapChannelOption.DIRECTION;
 import static io.packetmmap.channel.PacketMmapChannelOption.SO_PRIORITY;
 import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.packetmmap.channel.Direction;
 import io.packetmmap.channel.LinkStateEvent;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.link.EtherType;
@@ -13,6 +16,11 @@ import io.packetmmap.testsuite.lab.Await;
 import io.packetmmap.testsuite.lab.Frames;
 import io.packetmmap.testsuite.lab.Inbox;
 import io.packetmmap.testsuite.lab.Shell;
+import java.net.DatagramPacket;
+import java.net.DatagramSocket;
+import java.net.InetSocketAddress;
+import java.util.Arrays;
+import java.util.List;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
@@ -41,6 +49,26 @@ class VlanDeviceTest extends MachineTest {
             inbox.expect(frame);
             below.expect(Frames.tagged(EtherType.VLAN, 4 << 13 | 100, frame));
         }
+    }
+
+    /** virtio-net leaves the tag to the kernel and e1000e does not. Older kernels hide the type behind such a tag. */
+    @ParameterizedTest
+    @CsvSource({"eth0,eth1,1", "eth0,eth1,2", "eth2,eth3,1", "eth2,eth3,2"})
+    void anOutgoingCookedFrameHasItsOwnTagOrNone(String near, String far, int tags) throws Exception {
+        bringUp(near, far);
+        String device = tags == 1 ? addVlan100(near) : addVlan100(addVlan100(near));
+        bind(bootstrap(inbox).option(COOKED, true).option(DIRECTION, Direction.OUT), PacketAddress.of(near));
+        Shell.run("ip addr add 192.0.2.1/24 dev " + device);
+        try (DatagramSocket socket = new DatagramSocket()) {
+            socket.send(new DatagramPacket(new byte[32], 32, new InetSocketAddress("192.0.2.255", 9)));
+        }
+
+        Inbox.Seen seen = inbox.next();
+        assertThat(List.of(seen.tci(), seen.etherType()))
+                .isIn(List.of(100, EtherType.IPV4), List.of(tags == 2 && near.equals("eth2") ? 100 : 0, 0xffff));
+        assertThat(Arrays.copyOfRange(seen.bytes(), seen.networkOffset(), seen.bytes().length))
+                .startsWith(0x45, 0, 0, 60)
+                .hasSize(60);
     }
 
     @Test
