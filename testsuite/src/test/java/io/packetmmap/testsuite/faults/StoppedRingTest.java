@@ -29,7 +29,13 @@ import io.packetmmap.watchdog.Watchdog;
 import java.util.Arrays;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.LinkedBlockingQueue;
-import java.util.concurrent.TimeUnit;
+import java.util.concurrent.atomic.AtomicInteger;
+import java.util.concurrent.atomic.AtomicLong;
+import java.util.logging.Handler;
+import java.util.logging.Level;
+import java.util.logging.LogRecord;
+import java.util.logging.Logger;
+import java.util.logging.StreamHandler;
 import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -39,11 +45,32 @@ import org.junit.jupiter.params.provider.CsvSource;
 class StoppedRingTest extends LabTest {
     private static final byte[] PROBE = Frames.numbered(-1);
 
+    private final Logger log = Logger.getLogger("io.packetmmap");
+    private final AtomicInteger renewalsBegun = new AtomicInteger();
     private TunTap tap;
 
     @BeforeEach
     void makeTap() throws Exception {
         tap = closing(TunTap.guestTap());
+    }
+
+    /** Only a channel's first renewal is a warning. */
+    @BeforeEach
+    void countRenewals() {
+        Handler counter = new StreamHandler() {
+            @Override
+            public synchronized void publish(LogRecord entry) {
+                if (entry.getMessage().contains("being renewed")) {
+                    renewalsBegun.incrementAndGet();
+                }
+            }
+        };
+        log.setLevel(Level.FINE);
+        log.addHandler(counter);
+        closing(() -> {
+            log.removeHandler(counter);
+            log.setLevel(null);
+        });
     }
 
     private PacketMmapChannel listen(Bootstrap bootstrap) throws InterruptedException {
@@ -60,14 +87,14 @@ class StoppedRingTest extends LabTest {
         });
     }
 
-    /**
-     * Some kernels go on by themselves. The channel cannot tell whether one frame came before the drop or after it, so
-     * its next checks may still renew the ring. Each of these timers runs after one of them.
-     */
-    private static void awaitTheVerdict(PacketMmapChannel channel) throws InterruptedException {
-        for (int check = 0; check < 3; check++) {
-            channel.eventLoop().schedule(() -> {}, 5, TimeUnit.MILLISECONDS).sync();
-        }
+    /** Stops the ring of a channel that is at rest. No frame follows, so every kernel's ring is renewed. */
+    private void stopAndAwaitRenewal(PacketMmapChannel channel) throws Exception {
+        int begun = renewalsBegun.get();
+        int mappings = Probe.ringMappings().size();
+        tap.injectUnfragmented(EtherType.IPV4);
+        await("a renewal to begin", () -> renewalsBegun.get() > begun);
+        await("the new ring", () -> Probe.ringMappings().size() == mappings);
+        drain(channel);
     }
 
     private void expectLaps(Inbox from) throws InterruptedException {
@@ -87,21 +114,27 @@ class StoppedRingTest extends LabTest {
     @CsvSource({"OURS,V1", "OURS,V2", "OURS,V3", "SPINNING,V2", "EPOLL,V2", "IO_URING,V2"})
     void receptionGoesOnEachTime(Loop loop, RingVersion version) throws Exception {
         PacketMmapChannel channel = listen(bootstrap(inbox, version).clone(own(loop.newGroup(1))));
-        for (int round = 0; round < 2; round++) {
+        boolean stops = version != RingVersion.V3;
+        if (stops) {
+            stopAndAwaitRenewal(channel);
             expectLaps(inbox);
-            tap.injectUnfragmented(EtherType.IPV4);
-            awaitReception(channel);
-            awaitTheVerdict(channel);
-            awaitReception(channel);
+            // Right after many frames, a drop might be an overflow.
+            Probe.awaitAsleep(channel.eventLoop());
+            stopAndAwaitRenewal(channel);
+        } else {
+            for (int round = 0; round < 2; round++) {
+                expectLaps(inbox);
+                tap.injectUnfragmented(EtherType.IPV4);
+            }
         }
         Frames.send(channel, Frames.numbered(7));
 
         expectLaps(inbox);
         assertThat(tap.read()).endsWith(Frames.numbered(7));
         assertThat(inbox.nextEvent()).isInstanceOf(DropEvent.class);
-        assertThat(channel.statistics().dropped()).isGreaterThanOrEqualTo(2);
-        // A kernel that drops only that one frame may go on before the channel has looked.
-        assertThat(Watchdog.take("virtio header")).hasSizeLessThanOrEqualTo(version == RingVersion.V3 ? 0 : 1);
+        assertThat(channel.statistics().dropped()).isEqualTo(2);
+        assertThat(renewalsBegun).hasValue(stops ? 2 : 0);
+        assertThat(Watchdog.take("virtio header")).hasSize(stops ? 1 : 0);
     }
 
     @Test
@@ -136,14 +169,28 @@ class StoppedRingTest extends LabTest {
         assertThat(keeper.errors).isEmpty();
     }
 
-    /** A frame that comes at the very start or end of a renewal may be counted twice. */
+    /** With a small SO_RCVBUF the kernel counts some of them itself, and those must not count twice. */
     @Test
     void framesThatComeDuringARenewalAreCounted() throws Exception {
         PacketMmapChannel channel = bind(
-                bootstrap(inbox).option(OFFLOADS, true).option(RX_RING_BYTES, 64L << 20), PacketAddress.of(tap.name()));
-        tap.injectUnfragmented(EtherType.IPV4);
-        long sent = 1;
-        for (; sent < 5_000_000 && inbox.frames.isEmpty(); sent++) {
+                bootstrap(inbox)
+                        .option(OFFLOADS, true)
+                        .option(RX_RING_BYTES, 64L << 20)
+                        .option(ChannelOption.SO_RCVBUF, 1),
+                PacketAddress.of(tap.name()));
+        AtomicLong early = new AtomicLong();
+        await("a frame that the kernel does not count, since the ring is gone", () -> {
+            long before = channel.statistics().dropped();
+            tap.injectUnfragmented(EtherType.IPV4);
+            early.incrementAndGet();
+            return channel.statistics().dropped() == before;
+        });
+        long sent = early.get();
+        for (;
+                sent < 5_000_000
+                        && inbox.frames.isEmpty()
+                        && channel.statistics().dropped() < sent;
+                sent++) {
             tap.inject(PROBE);
         }
 
@@ -151,10 +198,11 @@ class StoppedRingTest extends LabTest {
         await(
                 "every frame to be counted",
                 () -> channel.statistics().received() + channel.statistics().dropped() >= all);
-        assertThat(channel.statistics().dropped()).isLessThanOrEqualTo(all + all / 2);
-        // Where the kernel goes on by itself, the warning may still be on its way.
-        channel.close().sync();
-        assertThat(Watchdog.take("virtio header")).hasSizeLessThanOrEqualTo(1);
+        Probe.awaitAsleep(channel.eventLoop());
+        // The count passes to another socket and back. Only a frame that comes just then is seen by both: an early
+        // one, but not the first or the last of those, or one that has arrived in the new ring.
+        assertThat(channel.statistics().dropped()).isLessThanOrEqualTo(sent + early.get() - 2);
+        assertThat(Watchdog.take("virtio header")).hasSize(1);
     }
 
     @Test
