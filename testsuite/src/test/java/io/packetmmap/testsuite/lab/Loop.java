@@ -1,5 +1,7 @@
 package io.packetmmap.testsuite.lab;
 
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
+
 import io.netty.channel.EventLoopGroup;
 import io.netty.channel.MultiThreadIoEventLoopGroup;
 import io.netty.channel.epoll.EpollIoHandler;
@@ -7,6 +9,7 @@ import io.netty.channel.uring.IoUringIoHandler;
 import io.packetmmap.channel.PacketMmapEventLoopGroup;
 import io.packetmmap.channel.PacketMmapIoHandler;
 import io.packetmmap.channel.PacketMmapIoHandlerConfig;
+import io.packetmmap.sys.KernelVersion;
 import java.time.Duration;
 
 /** The kinds of event loop that the channels run on. */
@@ -17,6 +20,7 @@ public enum Loop {
     IO_URING;
 
     public EventLoopGroup newGroup(int threads) {
+        assumeTrue(this != IO_URING || KernelVersion.isAtLeast(5, 13), "SKIPPED: io_uring loops need Linux 5.13");
         return switch (this) {
             case OURS -> new MultiThreadIoEventLoopGroup(threads, PacketMmapIoHandler.newFactory());
             case SPINNING ->
