@@ -9,6 +9,7 @@ import static io.packetmmap.channel.PacketMmapChannelOption.TX_TIMESTAMPS;
 import static io.packetmmap.channel.PacketMmapChannelOption.WRITE_TIMEOUT_MILLIS;
 import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import io.netty.bootstrap.Bootstrap;
 import io.netty.buffer.Unpooled;
@@ -22,6 +23,7 @@ import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.channel.TxTimestampEvent;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.PacketAddress;
+import io.packetmmap.sys.KernelVersion;
 import io.packetmmap.testsuite.lab.Await;
 import io.packetmmap.testsuite.lab.Frames;
 import io.packetmmap.testsuite.lab.Inbox;
@@ -64,6 +66,7 @@ class StalledWritersTest extends LabTest {
     }
 
     private void dropByFirewall() throws Exception {
+        assumeTrue(KernelVersion.isAtLeast(5, 16), "SKIPPED: nftables has an egress hook from Linux 5.16 on");
         String table = "netdev " + veth.a();
         Shell.run(List.of(
                 "nft",
