@@ -300,8 +300,20 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
     @Override
     protected final void doWrite(ChannelOutboundBuffer out) throws Exception {
         IoDriver driver = driver();
-        if (driver != null) {
-            driver.write(out);
+        try {
+            if (driver != null) {
+                driver.write(out);
+            }
+        } catch (Throwable cause) {
+            // Netty would only shut the output down, which ends the channel with no close future and no event.
+            fail(cause);
+        }
+    }
+
+    private void fail(Throwable cause) {
+        if (isOpen()) {
+            pipeline().fireExceptionCaught(cause);
+            ringUnsafe().closeBecause(cause);
         }
     }
 
@@ -333,6 +345,8 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
     /** The channel is bound and on a loop, for the first time or again. */
     void started() {}
+
+    void onLinkChanged(boolean up) {}
 
     /** The channel is leaving its loop, or has begun to close. */
     void stopped() {}
@@ -366,13 +380,26 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
     /** Turns what the machinery reports into the pipeline's events. */
     private final class Events implements ChannelEvents {
+        private @Nullable Runnable beforeReads;
+
+        @Override
+        public void runBeforeReads(@Nullable Runnable work) {
+            beforeReads = work;
+        }
+
         @Override
         public void frameRead(FrameBuf frame) {
+            if (beforeReads != null) {
+                beforeReads.run();
+            }
             deliver(frame);
         }
 
         @Override
         public void batchRead(FrameBatch batch) {
+            if (beforeReads != null) {
+                beforeReads.run();
+            }
             pipeline().fireChannelRead(batch);
         }
 
@@ -407,6 +434,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
             if (out != null && gatherer != null) {
                 out.setUserDefinedWritability(LINK_WRITABILITY_INDEX, up);
             }
+            onLinkChanged(up);
             pipeline().fireUserEventTriggered(up ? LinkStateEvent.UP : LinkStateEvent.DOWN);
         }
 
@@ -427,10 +455,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
         @Override
         public void failed(Throwable cause) {
-            if (isOpen()) {
-                pipeline().fireExceptionCaught(cause);
-                ringUnsafe().closeBecause(cause);
-            }
+            fail(cause);
         }
     }
 
@@ -473,6 +498,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
                 IoDriver driver = driver();
                 if (driver != null) {
                     driver.beforeClose();
+                    sendWhatWaitsForALoop(driver);
                 }
                 RingUnsafe.this.close(promise);
             }
@@ -495,6 +521,21 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
             } catch (Exception badMessage) {
                 // Netty's own write meets it again, and reports it.
                 return false;
+            }
+        }
+
+        /** Writes that were flushed after a deregistration have waited for the next loop, and none will come. */
+        private void sendWhatWaitsForALoop(IoDriver driver) {
+            ChannelOutboundBuffer out = outboundBuffer();
+            boolean waits = !isRegistered() && isOpen() && out != null && !out.isEmpty();
+            if (!waits || !eventLoop().inEventLoop() || eventLoop().isShuttingDown()) {
+                return;
+            }
+            try {
+                driver.start();
+                flush0();
+            } catch (RuntimeException e) {
+                closeBecause(e);
             }
         }
 

@@ -1,9 +1,11 @@
 package io.packetmmap.channel;
 
 import io.netty.buffer.ByteBuf;
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelPromise;
 import io.netty.util.internal.StringUtil;
-import io.packetmmap.internal.buffer.PackedBatch;
-import io.packetmmap.link.CompositeFrameBatch;
+import io.packetmmap.internal.buffer.Batches;
+import io.packetmmap.internal.buffer.FlushMarker;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
@@ -45,6 +47,28 @@ public final class PacketMmapChannel extends AbstractPacketMmapChannel {
         super(ChannelKind.FRAMES, adopt(fd));
     }
 
+    // A batch's marks count as they stand on the caller's thread, though the write may reach the channel later.
+
+    @Override
+    public ChannelFuture write(Object message) {
+        return super.write(Batches.forWrite(message));
+    }
+
+    @Override
+    public ChannelFuture write(Object message, ChannelPromise promise) {
+        return super.write(Batches.forWrite(message), promise);
+    }
+
+    @Override
+    public ChannelFuture writeAndFlush(Object message) {
+        return super.writeAndFlush(Batches.forWrite(message));
+    }
+
+    @Override
+    public ChannelFuture writeAndFlush(Object message, ChannelPromise promise) {
+        return super.writeAndFlush(Batches.forWrite(message), promise);
+    }
+
     @Override
     void deliver(FrameBuf frame) {
         pipeline().fireChannelRead(frame);
@@ -52,11 +76,11 @@ public final class PacketMmapChannel extends AbstractPacketMmapChannel {
 
     @Override
     protected Object filterOutboundMessage(Object message) {
-        if (message instanceof ByteBuf
-                || message instanceof LinkDatagram
-                || message instanceof PackedBatch
-                || message instanceof CompositeFrameBatch) {
-            return message;
+        if (message instanceof ByteBuf frame) {
+            return FlushMarker.ifEmpty(frame);
+        }
+        if (message instanceof LinkDatagram || Batches.isOurKind(message)) {
+            return Batches.forWrite(message);
         }
         throw new UnsupportedOperationException("unsupported message type: " + StringUtil.simpleClassName(message)
                 + " (expected: ByteBuf, LinkDatagram, FrameBatch)");

@@ -163,6 +163,10 @@ public final class PacketMmapChannelConfig extends DefaultChannelConfig {
     @Override
     protected void autoReadCleared() {
         onAutoReadCleared.run();
+        // Another thread may have turned it on again meanwhile, and that request must not be lost.
+        if (isAutoRead()) {
+            channel.read();
+        }
     }
 
     /** Returns the value of an option that has a default. */

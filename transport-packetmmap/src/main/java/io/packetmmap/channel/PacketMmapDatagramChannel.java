@@ -7,8 +7,8 @@ import io.netty.channel.ChannelPromise;
 import io.netty.util.internal.StringUtil;
 import io.packetmmap.internal.buffer.DatagramHeader;
 import io.packetmmap.internal.buffer.DatagramSplitter;
+import io.packetmmap.internal.buffer.FlushMarker;
 import io.packetmmap.internal.io.IoDriver;
-import io.packetmmap.internal.io.OutboundFrame;
 import io.packetmmap.internal.socket.SocketPlan;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
@@ -76,7 +76,7 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
 
     @Override
     protected Object filterOutboundMessage(Object message) {
-        if (message instanceof LinkDatagram) {
+        if (message instanceof LinkDatagram || FlushMarker.is(message)) {
             return message;
         }
         if (!(message instanceof ByteBuf payload)) {
@@ -87,12 +87,12 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
         if (peer == null) {
             throw new NotYetConnectedException();
         }
-        return ConnectedWrite.of(payload, peer);
+        return payload.isReadable() ? ConnectedWrite.of(payload, peer) : FlushMarker.ifEmpty(payload);
     }
 
     @Override
     void beforeUnboundFlush(ChannelOutboundBuffer out) {
-        while (OutboundFrame.isFlushMarker(out.current())) {
+        while (FlushMarker.is(out.current())) {
             out.remove();
         }
         if (out.current() instanceof LinkDatagram datagram) {

@@ -46,6 +46,8 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
     /** A child that was asked for before then. */
     private volatile boolean acceptOnceBound;
 
+    private boolean linkUp = true;
+
     /** Creates a channel, which opens its socket when it is bound. */
     public PacketMmapServerChannel() {
         super(ChannelKind.SERVER, null);
@@ -139,6 +141,14 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
     }
 
     @Override
+    void onLinkChanged(boolean up) {
+        linkUp = up;
+        if (!up && children != null) {
+            children.onLinkDown();
+        }
+    }
+
+    @Override
     void stopped() {
         if (children != null && isOpen()) {
             children.stop();
@@ -159,11 +169,23 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
 
     @Override
     protected Object filterOutboundMessage(Object message) {
-        Children.checkMessage(message);
-        return message;
+        return Children.filterWrite(message);
     }
 
-    private record Host(IoDriver driver, RxRing ring) implements ChildHost {
+    private final class Host implements ChildHost {
+        private final IoDriver driver;
+        private final RxRing ring;
+
+        Host(IoDriver driver, RxRing ring) {
+            this.driver = driver;
+            this.ring = ring;
+        }
+
+        @Override
+        public boolean isLinkUp() {
+            return linkUp;
+        }
+
         @Override
         public long ringPosition() {
             return ring.position();

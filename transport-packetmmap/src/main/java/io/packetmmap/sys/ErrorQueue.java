@@ -8,6 +8,7 @@ public final class ErrorQueue {
     private static final int CONTROL_SIZE = 512;
     private static final int CMSG_HEADER = 16;
     private static final int TIMESPEC = 16;
+    private static final byte[] NO_CONTROL = new byte[CONTROL_SIZE];
 
     private final PacketSocket socket;
     private final ByteBuffer data;
@@ -21,7 +22,7 @@ public final class ErrorQueue {
 
     /** Moves to the next frame, if there is one. */
     public boolean next() {
-        control.put(0, new byte[CONTROL_SIZE]);
+        control.put(0, NO_CONTROL);
         length = Native.recvmsg(
                 socket.intValue(),
                 Native.address(data),

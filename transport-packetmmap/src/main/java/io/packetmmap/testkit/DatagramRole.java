@@ -7,6 +7,7 @@ import io.netty.channel.ChannelPromise;
 import io.netty.channel.embedded.EmbeddedChannel;
 import io.packetmmap.internal.buffer.DatagramHeader;
 import io.packetmmap.internal.buffer.DatagramSplitter;
+import io.packetmmap.internal.buffer.FlushMarker;
 import io.packetmmap.internal.socket.AddressFilter;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
@@ -45,7 +46,7 @@ final class DatagramRole extends Role {
 
     @Override
     Object filterWrite(Object message) {
-        if (message instanceof LinkDatagram) {
+        if (message instanceof LinkDatagram || FlushMarker.is(message)) {
             return message;
         }
         if (!(message instanceof ByteBuf payload)) {
@@ -54,7 +55,7 @@ final class DatagramRole extends Role {
         if (peer == null) {
             throw new NotYetConnectedException();
         }
-        return new LinkDatagram(payload, peer);
+        return payload.isReadable() ? new LinkDatagram(payload, peer) : FlushMarker.ifEmpty(payload);
     }
 
     @Override

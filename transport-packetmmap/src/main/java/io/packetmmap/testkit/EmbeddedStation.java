@@ -5,14 +5,17 @@ import io.netty.buffer.ByteBufUtil;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelConfig;
+import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandler;
 import io.netty.channel.ChannelId;
 import io.netty.channel.ChannelInitializer;
 import io.netty.channel.ChannelOutboundBuffer;
+import io.netty.channel.ChannelPromise;
 import io.netty.channel.embedded.EmbeddedChannel;
 import io.netty.util.concurrent.EventExecutor;
 import io.netty.util.internal.PlatformDependent;
 import io.packetmmap.channel.LinkStateEvent;
+import io.packetmmap.internal.buffer.Batches;
 import io.packetmmap.link.CompositeFrameBatch;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
@@ -110,13 +113,20 @@ public final class EmbeddedStation extends EmbeddedChannel {
     /** Gives this station the frames of a batch that are not left out, all at one moment, and releases the batch. */
     public void receiveBatch(FrameBatch batch) {
         try {
-            for (batch.rewind(); batch.next(); ) {
-                if (!batch.isLeftOut(batch.index())) {
-                    arrive(
-                            batch instanceof CompositeFrameBatch parts
-                                    ? parts.component(batch.index()).retain()
-                                    : batch.frame().retain());
+            FrameBatch own = Batches.isOurKind(batch)
+                    ? Batches.duplicate(batch)
+                    : batch.retain().rewind();
+            try {
+                while (own.next()) {
+                    if (!own.isLeftOut(own.index())) {
+                        arrive(
+                                own instanceof CompositeFrameBatch parts
+                                        ? parts.component(own.index()).retain()
+                                        : own.frame().retain());
+                    }
                 }
+            } finally {
+                own.release();
             }
         } finally {
             batch.release();
@@ -307,6 +317,28 @@ public final class EmbeddedStation extends EmbeddedChannel {
         }
     }
 
+    // A batch's marks count as they stand on the caller's thread, though the write may reach the channel later.
+
+    @Override
+    public ChannelFuture write(Object message) {
+        return super.write(Batches.forWrite(message));
+    }
+
+    @Override
+    public ChannelFuture write(Object message, ChannelPromise promise) {
+        return super.write(Batches.forWrite(message), promise);
+    }
+
+    @Override
+    public ChannelFuture writeAndFlush(Object message) {
+        return super.writeAndFlush(Batches.forWrite(message));
+    }
+
+    @Override
+    public ChannelFuture writeAndFlush(Object message, ChannelPromise promise) {
+        return super.writeAndFlush(Batches.forWrite(message), promise);
+    }
+
     @Override
     public ChannelConfig config() {
         return config;
@@ -358,7 +390,13 @@ public final class EmbeddedStation extends EmbeddedChannel {
 
     @Override
     protected void doWrite(ChannelOutboundBuffer out) {
-        writer.write();
+        try {
+            writer.write();
+        } catch (Throwable cause) {
+            // As on a live channel. Netty would end the station with no close future and no event.
+            pipeline().fireExceptionCaught(cause);
+            unsafe().close(unsafe().voidPromise());
+        }
     }
 
     @Override

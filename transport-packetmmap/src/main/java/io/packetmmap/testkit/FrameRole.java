@@ -4,8 +4,9 @@ import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.embedded.EmbeddedChannel;
+import io.packetmmap.internal.buffer.Batches;
+import io.packetmmap.internal.buffer.FlushMarker;
 import io.packetmmap.internal.buffer.FrameLimits;
-import io.packetmmap.internal.buffer.PackedBatch;
 import io.packetmmap.link.CompositeFrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
@@ -46,16 +47,14 @@ final class FrameRole extends Role {
     @Override
     Object filterWrite(Object message) {
         if (message instanceof ByteBuf frame) {
-            if (frame.readableBytes() < FrameLimits.ETHERNET_HEADER && !StationWriter.isFlushMarker(frame)) {
+            if (frame.isReadable() && frame.readableBytes() < FrameLimits.ETHERNET_HEADER) {
                 throw new IllegalArgumentException(
                         "a frame of " + frame.readableBytes() + " bytes is shorter than an Ethernet header");
             }
-            return frame;
+            return FlushMarker.ifEmpty(frame);
         }
-        if (message instanceof LinkDatagram
-                || message instanceof CompositeFrameBatch
-                || message instanceof PackedBatch) {
-            return message;
+        if (message instanceof LinkDatagram || Batches.isOurKind(message)) {
+            return Batches.forWrite(message);
         }
         throw unsupported(message, "ByteBuf, LinkDatagram, FrameBatch");
     }

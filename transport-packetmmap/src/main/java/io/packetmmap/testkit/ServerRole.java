@@ -105,8 +105,7 @@ final class ServerRole extends Role implements ChildHost {
 
     @Override
     Object filterWrite(Object message) {
-        Children.checkMessage(message);
-        return message;
+        return Children.filterWrite(message);
     }
 
     @Override
@@ -139,6 +138,11 @@ final class ServerRole extends Role implements ChildHost {
     @Override
     public boolean isWriteWaiting() {
         return !writer.isLinkUp();
+    }
+
+    @Override
+    public boolean isLinkUp() {
+        return writer.isLinkUp();
     }
 
     @Override

@@ -5,12 +5,12 @@ import static io.packetmmap.channel.PacketMmapChannelOption.WRITE_TIMEOUT_MILLIS
 
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
-import io.netty.buffer.Unpooled;
 import io.netty.channel.AddressedEnvelope;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelOutboundBuffer;
 import io.netty.util.concurrent.Future;
 import io.packetmmap.internal.buffer.DatagramHeader;
+import io.packetmmap.internal.buffer.FlushMarker;
 import io.packetmmap.internal.buffer.FrameLimits;
 import io.packetmmap.internal.buffer.PackedBatch;
 import io.packetmmap.link.CompositeFrameBatch;
@@ -45,18 +45,13 @@ final class StationWriter {
 
     /** Handlers seldom look at a write's future, so a failed assertion names this as its cause. */
     @Nullable
-    Exception lastFailure;
+    Throwable lastFailure;
 
     StationWriter(Channel station, StationLink link, Consumer<byte[]> onSent) {
         this.station = station;
         this.link = link;
         this.onSent = onSent;
         datagramHeader = new DatagramHeader(link.bound(), true, header);
-    }
-
-    @SuppressWarnings("ReferenceEquality")
-    static boolean isFlushMarker(Object message) {
-        return message == Unpooled.EMPTY_BUFFER;
     }
 
     boolean isLinkUp() {
@@ -118,14 +113,14 @@ final class StationWriter {
                     return false;
                 }
                 sendAll(batch, timedOut);
-            } else if (!isFlushMarker(message)) {
+            } else if (!FlushMarker.is(message)) {
                 byte[] frame = checkLength(bytesOf(message));
                 if (waits) {
                     return false;
                 }
                 send(frame, timedOut);
             }
-        } catch (IOException | RuntimeException e) {
+        } catch (IOException | RuntimeException | OutOfMemoryError e) {
             lastFailure = e;
             return out.remove(e);
         }

@@ -4,6 +4,7 @@ import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.PacketAddress;
 import io.packetmmap.link.TimestampSource;
+import org.jspecify.annotations.Nullable;
 
 /** All that the machinery tells its channel, or asks of it. Called on the event loop. */
 public interface ChannelEvents {
@@ -34,6 +35,9 @@ public interface ChannelEvents {
     void framesDropped(long fresh, long total);
 
     void frameLeft(long timestampNanos, TimestampSource source, byte[] frame);
+
+    /** Has this run before each frame or batch that is passed on, from now until it is called with null. */
+    void runBeforeReads(@Nullable Runnable work);
 
     /** The channel cannot go on. */
     void failed(Throwable cause);

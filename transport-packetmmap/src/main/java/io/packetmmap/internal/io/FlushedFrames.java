@@ -1,6 +1,7 @@
 package io.packetmmap.internal.io;
 
 import io.netty.channel.ChannelOutboundBuffer;
+import io.packetmmap.internal.buffer.FlushMarker;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBatchException;
 import java.io.IOException;
@@ -47,7 +48,7 @@ final class FlushedFrames implements ChannelOutboundBuffer.MessageProcessor {
             // One that was released too early has a part that fails.
             return batch.refCnt() == 0 ? 1 : batch.size();
         }
-        return OutboundFrame.isFlushMarker(message) ? 0 : 1;
+        return FlushMarker.is(message) ? 0 : 1;
     }
 
     private static boolean isLeftOut(Object message, int part) {

@@ -1,6 +1,7 @@
 package io.packetmmap.internal.io;
 
 import io.netty.buffer.ByteBuf;
+import io.netty.util.IllegalReferenceCountException;
 import io.packetmmap.internal.buffer.PackedBatch;
 import io.packetmmap.internal.socket.SocketPlan;
 import io.packetmmap.link.CompositeFrameBatch;
@@ -61,7 +62,7 @@ final class FrameStager implements FlushedFrames.Visitor {
         roomForStamps = stampBytes;
         try {
             flushed.forEach(staged, this);
-        } catch (IOException | RuntimeException badFrame) {
+        } catch (IOException | RuntimeException | OutOfMemoryError badFrame) {
             // A later one fails when its turn comes, so that promises complete in order.
             if (staged == 0) {
                 throw badFrame;
@@ -175,6 +176,16 @@ final class FrameStager implements FlushedFrames.Visitor {
     /** Returns whether the last frame that {@link #lengthsOf} has measured has an offload. */
     boolean lastHasOffload() {
         return frame.mayBeRefused();
+    }
+
+    /** Returns the MTU that the first flushed frame needs; or 0 if it is an aggregate, which passes any. */
+    long mtuOfFirst() throws Exception {
+        try {
+            long length = lengthsOf(1).get(0);
+            return frame.isSegmented() ? 0 : length - (maxLength() - link.mtu());
+        } catch (IllegalReferenceCountException releasedSinceItWasStaged) {
+            return 0;
+        }
     }
 
     /** Returns the length of the longest untagged frame. */

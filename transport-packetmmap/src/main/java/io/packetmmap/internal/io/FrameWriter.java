@@ -103,12 +103,12 @@ final class FrameWriter {
     }
 
     /** Returns why the first frame cannot be sent, if so. */
-    private @Nullable Exception stage(boolean linkIsUp) throws IOException {
+    private @Nullable Throwable stage(boolean linkIsUp) throws IOException {
         long stampBytes = timestamps == null ? FrameStager.NO_STAMPS : stager.staged() == 0 ? timestamps.room() : 0;
         try {
             stager.stage(expired > 0 || !linkIsUp ? 1 : config.getMaxMessagesPerWrite(), stampBytes);
             return null;
-        } catch (Exception badFrame) {
+        } catch (Exception | OutOfMemoryError badFrame) {
             return badFrame;
         }
     }
@@ -126,7 +126,7 @@ final class FrameWriter {
             backoff.reset();
             judge.reset();
             if (timestamps != null) {
-                timestamps.collect();
+                timestamps.expect(taken);
             }
             complete(taken, result < 0 ? bytesOverTheMtu(taken) : ring.reapedBytes() - result);
         }
@@ -146,7 +146,7 @@ final class FrameWriter {
 
     /** Here the socket goes on looking writable, so only a timer can pace the retries. */
     private @Nullable Need onRefused() throws Exception {
-        if (!judge.isRefusedForGood()) {
+        if (!judge.isRefusedForGood(stager.mtuOfFirst())) {
             return waitOrFail(Need.TIMER, "the qdisc or the device refuses it");
         }
         // A veth refuses all frames from the moment that its peer goes down.
@@ -154,9 +154,10 @@ final class FrameWriter {
             return onLinkDown();
         }
         backoff.reset();
-        return fail(new IOException("the kernel refuses this frame on " + link.name() + ", though no queue is "
-                + "full. Look for a firewall rule or a tc action that drops it, a qdisc whose burst is smaller "
-                + "than the frame, or a veth peer with a smaller MTU"));
+        return fail(
+                new SocketTimeoutException("the kernel refuses this frame on " + link.name() + ", though no queue is "
+                        + "full. Look for a firewall rule or a tc action that drops it, a qdisc whose burst is smaller "
+                        + "than the frame, or a veth peer with a smaller MTU"));
     }
 
     private @Nullable Need onLinkDown() throws Exception {

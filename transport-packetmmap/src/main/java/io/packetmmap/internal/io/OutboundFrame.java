@@ -3,7 +3,6 @@ package io.packetmmap.internal.io;
 import static io.packetmmap.internal.buffer.FrameLimits.ETHERNET_HEADER;
 
 import io.netty.buffer.ByteBuf;
-import io.netty.buffer.Unpooled;
 import io.netty.channel.AddressedEnvelope;
 import io.netty.util.IllegalReferenceCountException;
 import io.packetmmap.internal.buffer.DatagramHeader;
@@ -25,7 +24,7 @@ import org.jspecify.annotations.Nullable;
  * One part of a write as the frame that it will be: a flyweight that builds the link header and checks the length.
  * The kernel skips a bad frame in silence, so each rule of its own is checked here first.
  */
-public final class OutboundFrame {
+final class OutboundFrame {
     private static final int PADDED_LENGTH = 60;
 
     final TxFrame bytes = new TxFrame(DatagramHeader.MAX_LENGTH);
@@ -53,12 +52,6 @@ public final class OutboundFrame {
         rawIp = plan.linkType().isRawIp();
         boolean ethernet = plan.link().linkType().equals(LinkType.ETHERNET);
         leastLength = plan.sending().pads() && ethernet ? PADDED_LENGTH - ETHERNET_HEADER + linkHeader : 0;
-    }
-
-    /** Netty shows a cancelled write as this buffer, and users write it to learn when the earlier ones are done. */
-    @SuppressWarnings("ReferenceEquality")
-    public static boolean isFlushMarker(Object message) {
-        return message == Unpooled.EMPTY_BUFFER;
     }
 
     /** Returns whether a whole frame with no offload, and a length between the two plain ones, needs no description. */
@@ -191,7 +184,7 @@ public final class OutboundFrame {
         return limits.most(link.mtu());
     }
 
-    private boolean isSegmented() {
+    boolean isSegmented() {
         return bytes.offload != null && bytes.offload.segmentType() != 0;
     }
 

@@ -2,13 +2,13 @@ package io.packetmmap.internal.io;
 
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.ring.TxRing;
-import io.packetmmap.sys.DeviceFeatures;
-import io.packetmmap.sys.InterfaceQuery;
 import io.packetmmap.sys.LinkInfo;
+import io.packetmmap.sys.LinkRequest;
 import io.packetmmap.sys.Linux;
 import io.packetmmap.sys.QdiscStatistics;
+import io.packetmmap.sys.RouteMessage;
+import io.packetmmap.sys.SendingDevice;
 import java.io.IOException;
-import java.nio.ByteBuffer;
 import java.util.List;
 import java.util.Map;
 import java.util.Objects;
@@ -27,6 +27,9 @@ final class RefusalJudge {
     /** For this long after a frame was refused for good, the next gets just one try. */
     private static final long MEMORY_NANOS = TimeUnit.SECONDS.toNanos(1);
 
+    /** A veth takes this much beyond its MTU. */
+    private static final int VLAN_TAG = 4;
+
     private enum Cause {
         FULL_QUEUE,
         /** It may have been full a moment ago, or it never takes a frame of this size. */
@@ -36,9 +39,8 @@ final class RefusalJudge {
 
     private final RingSocket socket;
     private final TxRing ring;
-    private @Nullable ByteBuffer buffer;
-    private @Nullable String driver;
     private Map<Integer, Integer> lastDrops = Map.of();
+    private int lastDeviceDrops;
     private int tries;
     private long lastVerdict = System.nanoTime() - MEMORY_NANOS;
 
@@ -52,8 +54,8 @@ final class RefusalJudge {
         tries = 0;
     }
 
-    /** Notes that the first frame was refused once more. */
-    boolean isRefusedForGood() {
+    /** Notes that the first frame, which needs an MTU of that many bytes, was refused once more. */
+    boolean isRefusedForGood(long bytesAgainstMtu) {
         long now = System.nanoTime();
         boolean refusedLately = now - lastVerdict < MEMORY_NANOS;
         // Most congestion is over by the second try, and asking the kernel takes time.
@@ -61,7 +63,7 @@ final class RefusalJudge {
             tries++;
             return false;
         }
-        Cause cause = findCause();
+        Cause cause = findCause(bytesAgainstMtu);
         if (cause == Cause.FULL_QUEUE || (++tries < TRIES && (cause == Cause.EMPTY_QUEUE || !refusedLately))) {
             return false;
         }
@@ -69,29 +71,27 @@ final class RefusalJudge {
         return true;
     }
 
-    private Cause findCause() {
+    private Cause findCause(long bytesAgainstMtu) {
         try {
-            return isInOurNamespace() ? askQdiscs() : Cause.FULL_QUEUE;
-        } catch (IOException cannotTell) {
+            RouteMessage link = LinkRequest.byIndex(socket.plan.link().index());
+            return link != null && isOurs(LinkRequest.parse(link))
+                    ? askCounters(link, bytesAgainstMtu)
+                    : Cause.FULL_QUEUE;
+        } catch (IOException | OutOfMemoryError cannotTell) {
             // Waiting loses nothing, and the write's time-out ends it.
             return Cause.FULL_QUEUE;
         }
     }
 
-    private boolean isInOurNamespace() throws IOException {
-        if (!socket.plan.adopted()) {
-            return true;
-        }
-        LinkInfo theirs = socket.plan.link();
-        LinkInfo ours = LinkInfo.byName(theirs.name());
-        return ours.index() == theirs.index() && Objects.equals(ours.mac(), theirs.mac());
+    /** An adopted socket may be in another network namespace. */
+    private boolean isOurs(@Nullable LinkInfo here) {
+        LinkInfo bound = socket.plan.link();
+        return !socket.plan.adopted()
+                || (here != null && here.name().equals(bound.name()) && Objects.equals(here.mac(), bound.mac()));
     }
 
-    private Cause askQdiscs() throws IOException {
-        if (buffer == null) {
-            buffer = QdiscStatistics.newBuffer();
-        }
-        List<QdiscStatistics> all = QdiscStatistics.readAll(buffer);
+    private Cause askCounters(RouteMessage link, long bytesAgainstMtu) throws IOException {
+        List<QdiscStatistics> all = QdiscStatistics.readAll();
         List<QdiscStatistics> own = all.stream()
                 .filter(each -> each.interfaceIndex() == socket.plan.link().index() && each.queues())
                 .toList();
@@ -104,22 +104,24 @@ final class RefusalJudge {
                 .collect(Collectors.toMap(QdiscStatistics::interfaceIndex, QdiscStatistics::drops, (one, two) -> one));
 
         boolean bypass = socket.sender.getInt("PACKET_QDISC_BYPASS", Linux.SOL_PACKET, Linux.PACKET_QDISC_BYPASS) != 0;
-        boolean deviceIsBusy = (bypass || own.isEmpty())
-                && (ring.hasFramesInFlight()
-                        || own.stream().anyMatch(each -> each.waiting() > 0)
-                        || mayHideAQueue(bypass));
+        boolean deviceIsBusy =
+                (bypass || own.isEmpty()) && isBusy(SendingDevice.below(link), bypass, !own.isEmpty(), bytesAgainstMtu);
         if (deviceIsBusy || dropping.stream().anyMatch(each -> each.waiting() > 0)) {
             return Cause.FULL_QUEUE;
         }
         return dropping.isEmpty() ? Cause.NO_QUEUE : Cause.EMPTY_QUEUE;
     }
 
-    /** With no qdisc in front, the full queue of a tun or a NIC shows in no counter, and looks like a refusal. */
-    private boolean mayHideAQueue(boolean bypass) {
-        if (driver == null) {
-            InterfaceQuery query = new InterfaceQuery(socket.sender);
-            driver = query.select(socket.plan.link().index()) ? DeviceFeatures.driver(query) : "";
+    /** A driver has a queue of its own, which no qdisc shows. What a firewall or a tc action drops never gets there. */
+    private boolean isBusy(SendingDevice device, boolean bypass, boolean hasQdisc, long bytesAgainstMtu) {
+        boolean hasDropped = device.drops() != lastDeviceDrops;
+        lastDeviceDrops = device.drops();
+        if (bytesAgainstMtu - VLAN_TAG > device.peerMtu()) {
+            return false;
         }
-        return bypass ? !driver.equals("veth") && !socket.plan.link().isLoopback() : driver.equals("tun");
+        // A driver that stops its queue, where a veth with no qdisc would drop, leaves no trace in any counter.
+        boolean mayHaveStopped =
+                bypass && (hasQdisc || !(device.isVeth() || socket.plan.link().isLoopback()));
+        return hasDropped || mayHaveStopped || ring.hasFramesInFlight();
     }
 }

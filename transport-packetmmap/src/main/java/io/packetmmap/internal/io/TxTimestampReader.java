@@ -26,6 +26,10 @@ final class TxTimestampReader {
     private final ErrorQueue queue;
     private final Queue<Stamp> collected = new ArrayDeque<>();
     private final YieldingTask nextTurn;
+    private final Runnable catchUp = this::catchUp;
+
+    /** The frames that were sent, and whose stamp has not been collected. One that a qdisc drops never has any. */
+    private long awaited;
 
     TxTimestampReader(Channel channel, ChannelEvents events, PacketSocket socket, TxRing ring) {
         this.events = events;
@@ -45,9 +49,24 @@ final class TxTimestampReader {
         return socket.getInt("SO_RCVBUF", Linux.SOL_SOCKET, Linux.SO_RCVBUF) / 2;
     }
 
+    /** That many frames were sent. Until their stamps are told, no frame that may be an answer goes ahead of one. */
+    void expect(int frames) {
+        awaited += frames;
+        events.runBeforeReads(catchUp);
+        collect();
+    }
+
+    private void catchUp() {
+        if (awaited > 0) {
+            collect();
+        }
+        deliver();
+    }
+
     /** Empties the error queue. The channel hears of the stamps later, outside its flush. */
     void collect() {
         while (ring.isOwner() && queue.next()) {
+            awaited = Math.max(0, awaited - 1);
             boolean hardware = queue.timestamp(true) != 0;
             TimestampSource source = hardware ? TimestampSource.HARDWARE : TimestampSource.SOFTWARE;
             collected.add(new Stamp(queue.timestamp(hardware), source, queue.frame()));
@@ -62,6 +81,9 @@ final class TxTimestampReader {
         for (int left = collected.size(); left > 0 && ring.isOwner(); left--) {
             Stamp stamp = collected.remove();
             events.frameLeft(stamp.nanos, stamp.source, stamp.frame);
+        }
+        if (awaited == 0 && collected.isEmpty()) {
+            events.runBeforeReads(null);
         }
     }
 }

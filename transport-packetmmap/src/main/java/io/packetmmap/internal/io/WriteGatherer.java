@@ -41,8 +41,7 @@ public final class WriteGatherer {
     @SuppressWarnings("ReferenceEquality")
     public boolean takes(Object message, ChannelPromise promise) {
         return promise == voidPromise
-                && (message instanceof ByteBuf || message instanceof LinkDatagram)
-                && !OutboundFrame.isFlushMarker(message);
+                && (message instanceof ByteBuf frame ? frame.isReadable() : message instanceof LinkDatagram);
     }
 
     /** If this throws, the message is still the caller's. */

@@ -11,12 +11,14 @@ import io.netty.channel.DefaultChannelConfig;
 import io.netty.channel.DefaultChannelPipeline;
 import io.netty.channel.EventLoop;
 import io.netty.util.internal.StringUtil;
+import io.packetmmap.internal.buffer.FlushMarker;
 import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.internal.loop.ShutdownWatch;
 import io.packetmmap.link.PacketAddress;
 import java.net.SocketAddress;
 import java.nio.channels.AlreadyBoundException;
 import java.nio.channels.AlreadyConnectedException;
+import java.nio.channels.ClosedChannelException;
 import java.util.concurrent.Executor;
 import java.util.concurrent.RejectedExecutionException;
 import org.jspecify.annotations.Nullable;
@@ -47,6 +49,10 @@ final class ChildChannel extends AbstractChannel {
         @Override
         protected void autoReadCleared() {
             reader.cancelRead();
+            // Another thread may have turned it on again meanwhile, and that request must not be lost.
+            if (isAutoRead()) {
+                channel.read();
+            }
         }
     };
 
@@ -54,6 +60,11 @@ final class ChildChannel extends AbstractChannel {
     private final Object lock = new Object();
 
     private volatile boolean open = true;
+
+    /** Whether the writer has kept the outbound buffer through the close. */
+    private boolean writesOutliveClose;
+
+    private boolean owesInactive;
 
     // Guarded by the lock.
     private boolean hasLoop;
@@ -112,6 +123,10 @@ final class ChildChannel extends AbstractChannel {
     protected void doDeregister() {
         shutdownWatch.stop();
         writer.stopWaiting();
+        if (owesInactive) {
+            owesInactive = false;
+            pipeline().fireChannelInactive();
+        }
     }
 
     @Override
@@ -126,9 +141,12 @@ final class ChildChannel extends AbstractChannel {
     }
 
     @Override
-    protected Object filterOutboundMessage(Object message) {
-        if (message instanceof ByteBuf) {
-            return message;
+    protected Object filterOutboundMessage(Object message) throws ClosedChannelException {
+        if (writesOutliveClose) {
+            throw new ClosedChannelException();
+        }
+        if (message instanceof ByteBuf payload) {
+            return FlushMarker.ifEmpty(payload);
         }
         throw new UnsupportedOperationException(
                 "unsupported message type: " + StringUtil.simpleClassName(message) + " (expected: ByteBuf)");
@@ -144,35 +162,73 @@ final class ChildChannel extends AbstractChannel {
     @Override
     protected void doClose() {
         if (open) {
-            // Netty closes a channel by force when its loop refuses it.
-            listener.loopIsEnding();
+            // A close by force, with which Netty answers a loop that refuses the child, and a user turns a peer away.
+            if (isLoopEnding()) {
+                listener.loopIsEnding();
+            }
             stopReading();
         }
-        writer.close();
+        if (!writesOutliveClose) {
+            writer.close();
+        }
+    }
+
+    private boolean isLoopEnding() {
+        try {
+            return eventLoop().isShuttingDown();
+        } catch (IllegalStateException neverGivenALoop) {
+            return false;
+        }
+    }
+
+    /** Netty's close fails the writes in the outbound buffer of the unsafe that runs it, so a new one does that here. */
+    private void closeAheadOfWrites(ChannelPromise promise) {
+        writesOutliveClose = true;
+        stopReading();
+        // Netty would leave the event out if a deregistration overtook the close. As on its own channels, only one that
+        // was asked for before the close does without it.
+        eventLoop().execute(() -> owesInactive = true);
+        new ChildUnsafe() {
+            @Override
+            protected Executor prepareToClose() {
+                return writer.outliveTheClose(eventLoop());
+            }
+        }.close(promise);
     }
 
     @Override
     protected AbstractUnsafe newUnsafe() {
-        return new AbstractUnsafe() {
-            @Override
-            public void connect(SocketAddress to, SocketAddress from, ChannelPromise promise) {
-                safeSetFailure(promise, new AlreadyConnectedException());
-            }
+        return new ChildUnsafe();
+    }
 
-            @Override
-            protected void flush0() {
+    private class ChildUnsafe extends AbstractUnsafe {
+        @Override
+        public void connect(SocketAddress to, SocketAddress from, ChannelPromise promise) {
+            safeSetFailure(promise, new AlreadyConnectedException());
+        }
+
+        @Override
+        protected void flush0() {
+            if (!writesOutliveClose) {
                 super.flush0();
                 writer.flush();
             }
+        }
 
-            @Override
-            protected @Nullable Executor prepareToClose() {
-                stopReading();
-                boolean waits =
-                        writer.beginClose() && isRegistered() && !eventLoop().isShuttingDown();
-                return waits ? writer::afterLastWrite : null;
+        @Override
+        public void close(ChannelPromise promise) {
+            if (open && promise.setUncancellable() && writer.beginClose() && !isLoopEnding()) {
+                closeAheadOfWrites(promise);
+            } else {
+                super.close(promise);
             }
-        };
+        }
+
+        @Override
+        protected @Nullable Executor prepareToClose() {
+            stopReading();
+            return null;
+        }
     }
 
     @Override
@@ -227,6 +283,11 @@ final class ChildChannel extends AbstractChannel {
     @Override
     public boolean isOpen() {
         return open;
+    }
+
+    @Override
+    public boolean isWritable() {
+        return open && super.isWritable();
     }
 
     @Override

@@ -14,6 +14,8 @@ public interface ChildHost {
     /** Returns whether the server's flushed writes wait for the link or the device. */
     boolean isWriteWaiting();
 
+    boolean isLinkUp();
+
     /** Has the writer look at the flushed writes anew, since some were withdrawn. */
     void restageWrites();
 

@@ -18,6 +18,7 @@ final class ChildWrite extends ReusedDatagram {
     private Runnable onDone = () -> {};
     private @Nullable Throwable cause;
     private volatile boolean done;
+    private volatile boolean lingers;
 
     ChildWrite(Channel server) {
         promise = new DefaultChannelPromise(server) {
@@ -50,6 +51,16 @@ final class ChildWrite extends ReusedDatagram {
     @Nullable
     Throwable cause() {
         return cause;
+    }
+
+    /** Its child has closed, and is told that the write waits for its turn on a congested link. */
+    void linger() {
+        lingers = true;
+        onDone.run();
+    }
+
+    boolean lingers() {
+        return lingers;
     }
 
     /** Fails the write unless it is done. The server's outbound buffer may still have it, so it is not used again. */

@@ -1,12 +1,16 @@
 package io.packetmmap.internal.server;
 
 import io.netty.buffer.ByteBuf;
-import io.netty.buffer.Unpooled;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelOutboundBuffer;
+import io.netty.channel.EventLoop;
+import io.packetmmap.internal.buffer.FlushMarker;
+import io.packetmmap.internal.loop.ShutdownWatch;
 import io.packetmmap.link.PacketAddress;
+import java.nio.channels.ClosedChannelException;
 import java.util.ArrayDeque;
 import java.util.List;
+import java.util.concurrent.Executor;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -34,7 +38,12 @@ final class ChildWriter implements ChannelOutboundBuffer.MessageProcessor {
     private int promptWrites;
     private boolean completing;
     private boolean closing;
-    private @Nullable Runnable afterLastWrite;
+
+    /** Netty's part of the close, until the last writes have had their first try. */
+    private @Nullable Runnable afterFirstTry;
+
+    /** Set while the last writes outlive the close. */
+    private @Nullable ShutdownWatch outliving;
 
     /** The child's thread, while it is about to look for results. Another thread can never read itself here. */
     private @Nullable Thread aboutToComplete;
@@ -92,7 +101,7 @@ final class ChildWriter implements ChannelOutboundBuffer.MessageProcessor {
 
     @Override
     public boolean processMessage(Object message) {
-        if (!isFlushMarker(message) && toSkip-- <= 0) {
+        if (!FlushMarker.is(message) && toSkip-- <= 0) {
             ByteBuf payload = (ByteBuf) message;
             ChildWrite write = shared.newWrite();
             write.begin(onWriteDone);
@@ -106,12 +115,6 @@ final class ChildWriter implements ChannelOutboundBuffer.MessageProcessor {
             }
         }
         return true;
-    }
-
-    /** Netty shows a cancelled write as this buffer, and users write it to learn when the earlier ones are done. */
-    @SuppressWarnings("ReferenceEquality")
-    private static boolean isFlushMarker(Object message) {
-        return message == Unpooled.EMPTY_BUFFER;
     }
 
     /** For any thread. */
@@ -148,13 +151,15 @@ final class ChildWriter implements ChannelOutboundBuffer.MessageProcessor {
         } finally {
             completing = false;
         }
-        if (inFlight.isEmpty()) {
+        if (outliving != null && inFlight.isEmpty()) {
+            failTheRest();
+        } else if (outliving != null && inFlight.element().lingers()) {
             stopWaiting();
         }
     }
 
     private boolean completeFirst(ChannelOutboundBuffer buffer) {
-        if (isFlushMarker(buffer.current())) {
+        if (FlushMarker.is(buffer.current())) {
             return buffer.remove();
         }
         if (inFlight.isEmpty() || !inFlight.element().isDone()) {
@@ -169,8 +174,7 @@ final class ChildWriter implements ChannelOutboundBuffer.MessageProcessor {
     }
 
     /**
-     * Gives the flushed writes their last chance. Returns whether their results are worth waiting for, which takes one
-     * trip to the server's loop.
+     * Hands the last flushed writes to the server. Returns whether any results are still to come.
      */
     boolean beginClose() {
         closing = true;
@@ -181,19 +185,43 @@ final class ChildWriter implements ChannelOutboundBuffer.MessageProcessor {
             return false;
         }
         nextTurn.schedule();
-        return shared.sendOrWithdraw(List.copyOf(inFlight));
+        return shared.sendLast(List.copyOf(inFlight));
     }
 
-    void afterLastWrite(Runnable task) {
-        afterLastWrite = task;
+    /**
+     * Goes on completing the writes after the close, for as long as the loop lives. Returns an executor that runs Netty's
+     * part of the close once they have had their first try, which takes one trip to the server's loop.
+     */
+    Executor outliveTheClose(EventLoop loop) {
+        outliving = new ShutdownWatch(() -> {
+            complete();
+            failTheRest();
+        });
+        outliving.start(loop);
+        return rest -> afterFirstTry = rest;
     }
 
-    /** Runs the task that waits for the last write, if there is one. */
+    /** Runs the rest of the close, if that waits. */
     void stopWaiting() {
-        Runnable task = afterLastWrite;
-        afterLastWrite = null;
-        if (task != null) {
-            task.run();
+        Runnable rest = afterFirstTry;
+        afterFirstTry = null;
+        if (rest != null) {
+            rest.run();
+        }
+    }
+
+    private void failTheRest() {
+        ChannelOutboundBuffer buffer = out;
+        if (buffer == null || outliving == null) {
+            return;
+        }
+        out = null;
+        outliving.stop();
+        nextTurn.close();
+        stopWaiting();
+        buffer.addFlush();
+        while (!buffer.isEmpty()) {
+            buffer.remove(new ClosedChannelException());
         }
     }
 

@@ -6,6 +6,7 @@ import io.netty.util.collection.LongObjectHashMap;
 import io.netty.util.concurrent.Future;
 import io.netty.util.internal.StringUtil;
 import io.packetmmap.internal.buffer.DatagramSplitter;
+import io.packetmmap.internal.buffer.FlushMarker;
 import io.packetmmap.internal.loop.YieldingTask;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBuf;
@@ -72,12 +73,16 @@ public final class Children {
         }
     }
 
-    /** Throws unless a server may be given that message to write. */
-    public static void checkMessage(Object message) {
-        if (!(message instanceof ChildWrite || message instanceof LinkDatagram)) {
-            throw new UnsupportedOperationException(
-                    "unsupported message type: " + StringUtil.simpleClassName(message) + " (expected: LinkDatagram)");
+    /** Returns what goes into a server's outbound buffer for a message, or throws. */
+    public static Object filterWrite(Object message) {
+        if (message instanceof ChildWrite || message instanceof LinkDatagram) {
+            return message;
         }
+        if (message instanceof ByteBuf buffer && !buffer.isReadable()) {
+            return FlushMarker.ifEmpty(buffer);
+        }
+        throw new UnsupportedOperationException(
+                "unsupported message type: " + StringUtil.simpleClassName(message) + " (expected: LinkDatagram)");
     }
 
     /** Takes over a frame. */
@@ -197,6 +202,10 @@ public final class Children {
     /** The server is on a loop, for the first time or again. */
     public void start() {
         scheduleSweep();
+    }
+
+    public void onLinkDown() {
+        writer.withdrawLingering();
     }
 
     /** The server is leaving its loop. */

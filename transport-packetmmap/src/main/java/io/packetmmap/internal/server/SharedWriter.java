@@ -1,6 +1,7 @@
 package io.packetmmap.internal.server;
 
 import io.netty.channel.Channel;
+import io.netty.channel.ChannelOutboundBuffer;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
 import java.util.List;
@@ -9,6 +10,9 @@ import org.jspecify.annotations.Nullable;
 /** Takes the writes of all children, on any thread, to their server's outbound buffer. */
 final class SharedWriter {
     private static final int MAX_SPARE_WRITES = 4096;
+
+    /** Closed children have no limit on their number, so beyond this many waiting bytes their writes do not linger. */
+    private static final long MAX_BYTES_TO_LINGER = 64L << 20;
 
     private final Channel server;
     private final ChildHost host;
@@ -58,10 +62,10 @@ final class SharedWriter {
     }
 
     /**
-     * Lets these writes leave if they can without waiting for the link, and withdraws the others. Returns whether each
-     * will soon be done.
+     * Takes up the writes of a child that closes. Those that cannot leave at once linger while the link is up, and are
+     * withdrawn otherwise. Returns whether each will soon be done or linger.
      */
-    boolean sendOrWithdraw(List<ChildWrite> writes) {
+    boolean sendLast(List<ChildWrite> writes) {
         synchronized (this) {
             if (closed) {
                 return false;
@@ -78,12 +82,35 @@ final class SharedWriter {
         if (closing.isEmpty()) {
             return;
         }
-        if (host.isWriteWaiting()) {
+        ChannelOutboundBuffer out = server.unsafe().outboundBuffer();
+        if (!host.isWriteWaiting()) {
+            nextTurn.schedule();
+        } else if (host.isLinkUp() && out != null && out.totalPendingWriteBytes() <= MAX_BYTES_TO_LINGER) {
+            closing.forEach(ChildWrite::linger);
+            closing.clear();
+        } else {
             withdrawClosing();
             host.restageWrites();
-        } else {
-            nextTurn.schedule();
         }
+    }
+
+    /** For the server's loop. */
+    void withdrawLingering() {
+        ChannelOutboundBuffer out = server.unsafe().outboundBuffer();
+        if (out == null || out.isEmpty()) {
+            return;
+        }
+        try {
+            out.forEachFlushedMessage(message -> {
+                if (message instanceof ChildWrite write && write.lingers()) {
+                    write.withdraw();
+                }
+                return true;
+            });
+        } catch (Exception e) {
+            throw new IllegalStateException(e);
+        }
+        host.restageWrites();
     }
 
     /** A handler of the server may write to a child in here, and other loops go on submitting, so it is bounded. */
