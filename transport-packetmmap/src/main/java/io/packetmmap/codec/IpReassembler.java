@@ -4,15 +4,19 @@ import io.netty.buffer.ByteBuf;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
 import java.time.Duration;
-import java.util.Iterator;
+import java.util.HashMap;
 import java.util.LinkedHashMap;
 import java.util.Map;
+import java.util.Objects;
 import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Joins IPv4 and IPv6 fragments into whole packets, by the rules of Linux: they may come in any order, a duplicate is
  * ignored, and an overlap discards the packet. Fragments on different VLANs are kept apart.
+ *
+ * <p>IPv4's 16-bit identification soon comes round again. So a packet's fragments are given up when 64 others from the
+ * same source have come between them and the next. IPv6's has 32 bits, and its fragments wait until the time-out.
  *
  * <pre>{@code
  * if (headers.decode(frame) && headers.isFragment()) {
@@ -35,7 +39,7 @@ public final class IpReassembler {
      * @param duplicates ignored, because their bytes were there already
      * @param malformed given up as cut short, damaged, or part of a packet that IP does not allow
      * @param overlapping given up because those of one packet overlapped, or disagreed about its length
-     * @param timedOut given up because the rest did not come in time
+     * @param timedOut given up because the rest did not come in time, or in IPv4 came after too many others
      * @param evicted given up to make room for newer ones
      */
     public record Statistics(
@@ -48,11 +52,17 @@ public final class IpReassembler {
 
     private static final int FRAGMENT_UNIT = 8;
 
+    /** The default of Linux's {@code ipfrag_max_dist}. */
+    private static final int MAX_DISTANCE = 64;
+
     private final long maxBytes;
     private final long timeoutNanos;
 
     /** The oldest comes first. */
     private final Map<FlowKey, PartialPacket> packets = new LinkedHashMap<>();
+
+    /** The IPv4 sources that have a packet there, by VLAN and address. */
+    private final Map<Long, PartialPacket.Source> sources = new HashMap<>();
 
     private long heldBytes;
     private long reassembled;
@@ -108,28 +118,33 @@ public final class IpReassembler {
         }
 
         // A priority tag has the id 0, and is on the same network as no tag. IPv6 names the protocol only once.
-        FlowKey key = new FlowKey()
-                .set(walk, Math.max(0, walk.vlanId), version4 ? walk.protocol : 0, (int) fragment.identification());
+        int vlan = Math.max(0, walk.vlanId);
+        FlowKey key = new FlowKey().set(walk, vlan, version4 ? walk.protocol : 0, (int) fragment.identification());
         PartialPacket packet = packets.get(key);
+        if (packet != null && packet.fragmentsSinceLast() >= MAX_DISTANCE) {
+            timedOut += remove(key).fragments();
+            packet = null;
+        }
         if (packet == null) {
-            packet = new PartialPacket(nowNanos);
+            PartialPacket.Source source = version4
+                    ? sources.computeIfAbsent(((long) vlan << 32) | walk.sourceLow, PartialPacket.Source::new)
+                    : null;
+            packet = new PartialPacket(nowNanos, source);
             packets.put(key, packet);
         } else {
             heldBytes -= packet.memory();
         }
         PartialPacket.Fit fit = packet.add(fragment, dataIndex, dataLength);
+        heldBytes += packet.memory();
         if (fit == PartialPacket.Fit.CONFLICT) {
-            packets.remove(key);
-            overlapping += packet.fragments() + 1;
+            overlapping += remove(key).fragments() + 1;
             return null;
         }
         if (fit == PartialPacket.Fit.DUPLICATE) {
             duplicates++;
         } else if (packet.isComplete()) {
-            packets.remove(key);
-            return finish(packet, walk);
+            return finish(remove(key), walk);
         }
-        heldBytes += packet.memory();
         while (heldBytes > maxBytes) {
             evicted += removeOldest();
         }
@@ -171,11 +186,16 @@ public final class IpReassembler {
 
     /** Returns how many fragments went with it. */
     private int removeOldest() {
-        Iterator<PartialPacket> oldestFirst = packets.values().iterator();
-        PartialPacket oldest = oldestFirst.next();
-        oldestFirst.remove();
-        heldBytes -= oldest.memory();
-        return oldest.fragments();
+        return remove(packets.keySet().iterator().next()).fragments();
+    }
+
+    private PartialPacket remove(FlowKey key) {
+        PartialPacket packet = Objects.requireNonNull(packets.remove(key));
+        heldBytes -= packet.memory();
+        if (packet.source != null && --packet.source.packets == 0) {
+            sources.remove(packet.source.key);
+        }
+        return packet;
     }
 
     /** Returns the memory that waiting fragments take now. */

@@ -21,8 +21,19 @@ final class PartialPacket {
         CONFLICT
     }
 
+    /** Counts the fragments from one address, for as long as one of its packets waits. */
+    static final class Source {
+        final Long key;
+        int packets;
+        private long fragments;
+
+        Source(Long key) {
+            this.key = key;
+        }
+    }
+
     /** What the objects around the bytes take, rounded up, so that a flood of tiny fragments is charged fairly. */
-    private static final int PACKET_OVERHEAD = 256;
+    private static final int PACKET_OVERHEAD = 320;
 
     private static final int FRAGMENT_OVERHEAD = 128;
 
@@ -35,6 +46,9 @@ final class PartialPacket {
 
     final long firstSeenNanos;
 
+    /** Null in IPv6. */
+    final @Nullable Source source;
+
     private final TreeMap<Integer, Fragment> byOffset = new TreeMap<>();
     private byte[] header = {};
     private int length;
@@ -44,8 +58,20 @@ final class PartialPacket {
     /** One bit for each of the four ECN codes that a fragment has had. */
     private int ecnCodes;
 
-    PartialPacket(long firstSeenNanos) {
+    /** The source's count at this packet's latest fragment. */
+    private long lastSeen;
+
+    PartialPacket(long firstSeenNanos, @Nullable Source source) {
         this.firstSeenNanos = firstSeenNanos;
+        this.source = source;
+        if (source != null) {
+            source.packets++;
+        }
+    }
+
+    /** Returns how many fragments its source has sent since this packet's latest. */
+    long fragmentsSinceLast() {
+        return source == null ? 0 : source.fragments - lastSeen;
     }
 
     int fragments() {
@@ -61,6 +87,7 @@ final class PartialPacket {
     }
 
     Fit add(PacketHeaders headers, int dataIndex, int dataLength) {
+        lastSeen = source == null ? 0 : ++source.fragments;
         int offset = headers.fragmentOffset();
         int end = offset + dataLength;
         boolean isLast = !headers.hasMoreFragments();

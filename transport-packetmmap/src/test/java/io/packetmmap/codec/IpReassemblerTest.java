@@ -134,6 +134,24 @@ class IpReassemblerTest {
         assertThat(reassembler.heldBytes()).isZero();
     }
 
+    @ParameterizedTest
+    @CsvSource({"192.0.2.1, 0, 1", "192.0.2.3, 0, 0", "192.0.2.1, 5, 0"})
+    void givesUpAfter64FragmentsOfItsSourceAndVlanToAnyone(String source, int vlan, int givenUp) {
+        IpReassembler roomy = new IpReassembler();
+        byte[] other = packet(source, "192.0.2.9", 0);
+        String tagged = Wire.ALICE_TO_BOB + "8100 000" + vlan + "0800";
+        roomy.add(decode(frame(101, fragment(V4, 7, 0, 16, true))), 0);
+        for (int n = 0; n < 64; n++) {
+            byte[] half = n % 2 == 0 ? fragment(other, 7, 0, 16, true) : fragment(other, 7, 16, 48, false);
+            roomy.add(decode(frame(1, hex(tagged + ByteBufUtil.hexDump(half)))), 0);
+        }
+        roomy.add(decode(frame(101, fragment(V4, 7, 16, 48, false))), 0);
+
+        assertThat(roomy.statistics()).isEqualTo(new Statistics(33 - givenUp, 0, 0, 0, givenUp, 0));
+        roomy.expire(Long.MAX_VALUE);
+        assertThat(roomy.heldBytes()).isZero();
+    }
+
     @Test
     void aFloodPushesOutTheOldestAndNotTheNewest() {
         for (int id = 0; id < 1000; id++) {
