@@ -31,6 +31,8 @@ public final class RouteSocket extends FileDescriptor {
 
     /** Opens a socket in this thread's network namespace, which hears nothing yet. */
     public static RouteSocket open() throws IOException {
+        // Direct memory may have run out by the time that news comes, or a queue is full.
+        BUFFER.get().clear();
         return new RouteSocket(Native.check(
                 "socket(AF_NETLINK)", Native.socket(Linux.AF_NETLINK, Linux.SOCK_RAW, Linux.NETLINK_ROUTE)));
     }

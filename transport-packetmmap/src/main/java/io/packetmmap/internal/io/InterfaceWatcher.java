@@ -91,7 +91,7 @@ public final class InterfaceWatcher implements Closeable {
                 list();
             }
             failing = false;
-        } catch (IOException | RuntimeException e) {
+        } catch (IOException | RuntimeException | OutOfMemoryError e) {
             if (!failing && !loop.isShuttingDown()) {
                 LOGGER.warn("Cannot follow the network interfaces, and will keep trying", e);
             }
