@@ -22,6 +22,9 @@ public final class InterfaceQuery {
             ByteBuffer.allocateDirect(IFREQ_SIZE + ETHTOOL_VALUE_SIZE).order(ByteOrder.nativeOrder());
     private final long address = Native.address(request);
 
+    /** The {@code -errno} of a question since the last selection that failed although the interface may be there. */
+    private int failure;
+
     public InterfaceQuery(FileDescriptor socket) {
         fd = socket.intValue();
     }
@@ -38,14 +41,21 @@ public final class InterfaceQuery {
         if (bytes.length > Linux.IFNAMSIZ || name.indexOf(':') >= 0 || name.indexOf('\0') >= 0) {
             return -Linux.ENODEV;
         }
+        failure = 0;
         request.put(0, bytes);
         return ask(Linux.SIOCGIFINDEX);
     }
 
     /** Selects an interface, and returns whether it exists. */
     public boolean select(int index) {
+        failure = 0;
         request.putInt(VALUE, index);
-        return Native.ioctl(fd, Linux.SIOCGIFNAME, address) == 0;
+        return call(Linux.SIOCGIFNAME) == 0;
+    }
+
+    /** Throws unless the answers since the last selection say something of the interface, if only that it is gone. */
+    void checkAnswers() throws IOException {
+        Native.check("ioctl", failure);
     }
 
     public String name() {
@@ -105,13 +115,19 @@ public final class InterfaceQuery {
         return MacAddress.of(mac);
     }
 
-    private int ask(int question) {
+    private int call(int question) {
         int result = Native.ioctl(fd, question, address);
+        failure = result < 0 && result != -Linux.ENODEV ? result : failure;
+        return result;
+    }
+
+    private int ask(int question) {
+        int result = call(question);
         return result < 0 ? result : request.getInt(VALUE);
     }
 
     private int askShort(int question) {
-        int result = Native.ioctl(fd, question, address);
+        int result = call(question);
         return result < 0 ? result : request.getChar(VALUE);
     }
 }

@@ -47,6 +47,7 @@ public record LinkInfo(String name, int index, @Nullable MacAddress mac, int mtu
     public static LinkInfo byName(FileDescriptor socket, String name) throws IOException {
         InterfaceQuery query = new InterfaceQuery(socket);
         int index = query.select(name);
+        query.checkAnswers();
         LinkInfo found = index < 0 ? byLongName(query, name) : find(query, index);
         if (found == null) {
             String names =
@@ -75,17 +76,19 @@ public record LinkInfo(String name, int index, @Nullable MacAddress mac, int mtu
         }
     }
 
-    public static @Nullable LinkInfo find(InterfaceQuery query, int index) {
+    public static @Nullable LinkInfo find(InterfaceQuery query, int index) throws IOException {
         // A second try, in case the interface is renamed between two questions.
         for (int tries = 0; tries < 2 && query.select(index); tries++) {
             int type = query.hardwareType();
             MacAddress mac = hasMac(type) ? query.mac() : null;
             boolean up = query.isUp();
             int mtu = query.mtu();
+            query.checkAnswers();
             if (type >= 0 && mtu >= 0) {
                 return new LinkInfo(query.name(), index, mac, mtu, up, type);
             }
         }
+        query.checkAnswers();
         return null;
     }
 

@@ -44,14 +44,15 @@ public final class RouteSocket extends FileDescriptor {
         Native.check("bind(AF_NETLINK)", Native.bind(intValue(), self.array()));
     }
 
-    /** Returns all the news that has come. It is incomplete if the socket's queue has overflowed. */
+    /** Returns all the news that has come. It is incomplete if the socket's queue has overflowed, or a read has failed. */
     public Messages takeNews() {
         List<RouteMessage> news = new ArrayList<>();
         boolean complete = true;
-        for (int result; (result = receive(news)) >= 0 || result == -Linux.ENOBUFS; ) {
+        int result;
+        while ((result = receive(news)) >= 0 || result == -Linux.ENOBUFS) {
             complete &= result >= 0;
         }
-        return new Messages(news, complete);
+        return new Messages(news, complete && result == -Linux.EAGAIN);
     }
 
     /** Asks for one object. The list is empty if there is no such. */
