@@ -140,7 +140,8 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
                 throw new ClosedChannelException();
             }
             SocketPlan plan = driver.socket.plan;
-            DatagramHeader.checkPeer(peer, plan.address(), plan.link().mac() != null);
+            DatagramHeader.checkPeer(
+                    peer, plan.address(), driver::isOnLink, plan.link().mac() != null);
             if (peer.vlanId() != PacketAddress.NO_VLAN && plan.losesTags()) {
                 throw new IOException("cannot connect to " + peer + ": RING_VERSION V1 drops the VLAN tag");
             }

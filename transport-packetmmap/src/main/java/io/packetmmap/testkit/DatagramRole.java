@@ -82,7 +82,7 @@ final class DatagramRole extends Role {
             if (local != null) {
                 throw new AlreadyBoundException();
             }
-            DatagramHeader.checkPeer(checked, bound, true);
+            DatagramHeader.checkPeer(checked, bound, bound.interfaceName()::equals, true);
             setPeer(checked);
             promise.setSuccess();
         }

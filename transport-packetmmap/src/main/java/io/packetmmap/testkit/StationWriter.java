@@ -51,7 +51,7 @@ final class StationWriter {
         this.station = station;
         this.link = link;
         this.onSent = onSent;
-        datagramHeader = new DatagramHeader(link.bound(), true, header);
+        datagramHeader = new DatagramHeader(link.bound(), link.bound().interfaceName()::equals, true, header);
     }
 
     boolean isLinkUp() {

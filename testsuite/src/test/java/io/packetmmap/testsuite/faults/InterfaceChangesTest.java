@@ -1,15 +1,22 @@
 package io.packetmmap.testsuite.faults;
 
+import static io.packetmmap.channel.LinkStateEvent.DOWN;
+import static io.packetmmap.channel.LinkStateEvent.UP;
+import static io.packetmmap.channel.PacketMmapChannelOption.FILTER;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
 import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.netty.bootstrap.Bootstrap;
+import io.netty.bootstrap.ServerBootstrap;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.Channel;
+import io.netty.channel.ChannelInitializer;
 import io.packetmmap.channel.LinkInterface;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.channel.PacketMmapDatagramChannel;
+import io.packetmmap.channel.PacketMmapServerChannel;
+import io.packetmmap.filter.PacketFilter;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.LinkDatagram;
 import io.packetmmap.link.MacAddress;
@@ -17,13 +24,17 @@ import io.packetmmap.link.PacketAddress;
 import io.packetmmap.testsuite.lab.Await;
 import io.packetmmap.testsuite.lab.Frames;
 import io.packetmmap.testsuite.lab.Host;
+import io.packetmmap.testsuite.lab.Inbox;
 import io.packetmmap.testsuite.lab.LabTest;
 import io.packetmmap.testsuite.lab.Shell;
 import io.packetmmap.testsuite.lab.TunTap;
 import io.packetmmap.testsuite.lab.Veth;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.List;
+import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.CountDownLatch;
+import java.util.concurrent.LinkedBlockingQueue;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
@@ -82,6 +93,124 @@ class InterfaceChangesTest extends LabTest {
         await("the new address", () -> changed.equals(channel.localAddress()));
         Frames.send(sender, Frames.numbered(1), Frames.to(NEW_MAC, Frames.numbered(2)));
         assertThat(inbox.nextDatagram().recipient()).isEqualTo(changed);
+    }
+
+    private static void rename(String from, String to) throws Exception {
+        Shell.run("ip link set " + from + " down");
+        Shell.run("ip link set " + from + " name " + to + " up");
+        Veth.awaitUp(to);
+    }
+
+    private static void rename(Channel channel, String to) throws Exception {
+        rename(((PacketAddress) channel.localAddress()).interfaceName(), to);
+        await(
+                "the new name",
+                () -> ((PacketAddress) channel.localAddress()).interfaceName().equals(to));
+        await("the link", channel::isWritable);
+    }
+
+    private static LinkDatagram datagramOn(String link) {
+        return new LinkDatagram(Unpooled.buffer().writeZero(46), PacketAddress.of(link, Frames.TYPE, Veth.MAC_A));
+    }
+
+    @Test
+    void aFrameChannelFollowsARenameAndKeepsTheRestOfItsAddress() throws Exception {
+        PacketMmapChannel channel =
+                bind(bootstrap(inbox), veth.receiving().withMac(NEW_MAC).withVlan(7, 3));
+        String name = "new-" + veth.b();
+        rename(channel, name);
+
+        assertThat(channel.localAddress())
+                .isEqualTo(PacketAddress.of(name, Frames.TYPE, NEW_MAC).withVlan(7, 3));
+    }
+
+    @Test
+    void aDatagramChannelReadsUnderTheNewNameAndSendsUnderEachThatItHasHad() throws Exception {
+        Channel channel = bind(datagrams(), veth.receiving(), Channel.class);
+        Inbox far = new Inbox();
+        PacketMmapChannel peer = bind(bootstrap(far), veth.sending());
+        Frames.send(peer, Frames.numbered(0));
+        assertThat(inbox.nextDatagram().sender().interfaceName()).isEqualTo(veth.b());
+        List<String> names = List.of(veth.b(), "x" + veth.b(), "y" + veth.b());
+        rename(channel, names.get(1));
+        rename(channel, names.get(2));
+        Veth.awaitUp(veth.a());
+
+        Frames.send(peer, Frames.numbered(1));
+        Inbox.Datagram read = inbox.nextDatagram();
+        assertThat(read.recipient()).isEqualTo(channel.localAddress());
+        assertThat(read.sender()).isEqualTo(PacketAddress.of(names.get(2), Frames.TYPE, Veth.MAC_A));
+        for (String name : names) {
+            channel.writeAndFlush(datagramOn(name)).sync();
+            far.next();
+            channel.connect(PacketAddress.of(name, Frames.TYPE, Veth.MAC_A)).sync();
+            channel.writeAndFlush(Unpooled.buffer().writeZero(46)).sync();
+            far.next();
+        }
+        assertThat(Await.failure(channel.writeAndFlush(datagramOn(veth.a())))).hasMessageContaining("cannot send to");
+    }
+
+    @Test
+    void theNewNameIsTakenBeforeItsNewsIsRead() throws Exception {
+        Channel channel = bind(datagrams(), veth.receiving(), Channel.class);
+        String name = "new-" + veth.b();
+
+        onLoop(channel, () -> {
+                    rename(veth.b(), name);
+                    return channel.writeAndFlush(datagramOn(name));
+                })
+                .sync();
+    }
+
+    @Test
+    void aServersChildrenOutliveARename() throws Exception {
+        BlockingQueue<Channel> children = new LinkedBlockingQueue<>();
+        Channel server = new ServerBootstrap()
+                .group(group)
+                .channel(PacketMmapServerChannel.class)
+                .childHandler(new ChannelInitializer<Channel>() {
+                    @Override
+                    protected void initChannel(Channel child) {
+                        children.add(child);
+                    }
+                })
+                .bind(veth.receiving())
+                .sync()
+                .channel();
+        PacketMmapChannel peer = bind(bootstrap(inbox), veth.sending());
+        rename(server, "x" + veth.b());
+        Veth.awaitUp(veth.a());
+        Frames.send(peer, Frames.numbered(0));
+        Channel child = Await.take(children);
+        assertThat(child.remoteAddress()).isEqualTo(PacketAddress.of("x" + veth.b(), Frames.TYPE, Veth.MAC_A));
+        rename(server, "y" + veth.b());
+
+        child.writeAndFlush(Unpooled.buffer().writeZero(46)).sync();
+        inbox.next();
+        assertThat(child.localAddress()).isEqualTo(PacketAddress.of("y" + veth.b(), Frames.TYPE, Veth.MAC_B));
+    }
+
+    /** libpcap opens the interface for this word, unless it is Ethernet. */
+    @Test
+    void aFilterCanBeSetAfterARename() throws Exception {
+        TunTap radio = closing(TunTap.tunOfType(803));
+        PacketMmapChannel channel = bind(bootstrap(inbox), PacketAddress.of(radio.name()));
+        rename(channel, "new-" + radio.name());
+
+        assertThat(channel.config().setOption(FILTER, PacketFilter.expression("inbound")))
+                .isTrue();
+    }
+
+    @Test
+    void anAlternativeNameStaysThroughARename() throws Exception {
+        String name = "slot-" + veth.b();
+        Shell.run("ip link property add dev " + veth.b() + " altname " + name);
+        Channel channel = bind(datagrams(), PacketAddress.of(name, Frames.TYPE), Channel.class);
+        rename(veth.b(), "new-" + veth.b());
+        assertThat(List.of(inbox.nextEvent(), inbox.nextEvent())).containsExactly(DOWN, UP);
+
+        channel.writeAndFlush(datagramOn("new-" + veth.b())).sync();
+        assertThat(channel.localAddress()).isEqualTo(PacketAddress.of(name, Frames.TYPE, Veth.MAC_B));
     }
 
     /** veth has no filter for further addresses, so the kernel makes it promiscuous for one. */

@@ -6,6 +6,7 @@ import io.packetmmap.link.PacketAddress;
 import java.io.IOException;
 import java.net.SocketAddress;
 import java.nio.ByteBuffer;
+import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;
 
 /** Checks a datagram's recipient against the address that its channel is bound to, and builds its Ethernet header. */
@@ -17,12 +18,14 @@ public final class DatagramHeader {
     private static final int MAX_LLC_PAYLOAD = 1500;
 
     private final PacketAddress own;
+    private final Predicate<String> isOwnLink;
     private final boolean linkHasMacs;
     private final ByteBuffer fields;
 
     /** It builds each header in the given array. */
-    public DatagramHeader(PacketAddress own, boolean linkHasMacs, byte[] header) {
+    public DatagramHeader(PacketAddress own, Predicate<String> isOwnLink, boolean linkHasMacs, byte[] header) {
         this.own = own;
+        this.isOwnLink = isOwnLink;
         this.linkHasMacs = linkHasMacs;
         fields = ByteBuffer.wrap(header);
     }
@@ -37,8 +40,10 @@ public final class DatagramHeader {
     }
 
     /** Throws unless a channel that is bound to its own address can connect to the peer. */
-    public static void checkPeer(PacketAddress peer, PacketAddress own, boolean linkHasMacs) throws IOException {
-        if (!peer.interfaceName().equals(own.interfaceName())
+    public static void checkPeer(
+            PacketAddress peer, PacketAddress own, Predicate<String> isOwnLink, boolean linkHasMacs)
+            throws IOException {
+        if (!isOwnLink.test(peer.interfaceName())
                 || (own.etherType() != EtherType.ALL && own.etherType() != peer.etherType())) {
             throw new IOException("cannot connect to " + peer + " from a channel that is bound to " + own);
         }
@@ -48,7 +53,7 @@ public final class DatagramHeader {
     }
 
     public void check(PacketAddress to, int payloadLength) throws IOException {
-        if (!to.interfaceName().equals(own.interfaceName())) {
+        if (!to.interfaceName().equals(own.interfaceName()) && !isOwnLink.test(to.interfaceName())) {
             throw new IOException("cannot send to " + to + " from a channel that is bound to " + own);
         }
         if (to.etherType() < LEAST_ETHER_TYPE && (to.etherType() != EtherType.LLC || payloadLength > MAX_LLC_PAYLOAD)) {

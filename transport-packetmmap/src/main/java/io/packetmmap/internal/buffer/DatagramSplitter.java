@@ -80,6 +80,7 @@ public final class DatagramSplitter {
 
     private PacketAddress address(FrameBuf frame, long mac) {
         int type = frame.etherType() == 0 ? EtherType.ALL : frame.etherType();
+        String name = own().interfaceName();
         int vlan = frame.vlanId();
         int priority = vlan == PacketAddress.NO_VLAN ? 0 : frame.vlanTci() >>> 13;
         long hash = (mac + ((long) (type * 31 + vlan * 8 + priority) << 40)) * 0x9e37_79b9_7f4a_7c15L;
@@ -90,11 +91,12 @@ public final class DatagramSplitter {
                     && bits(known.mac()) == mac
                     && known.etherType() == type
                     && known.vlanId() == vlan
-                    && known.vlanPriority() == priority) {
+                    && known.vlanPriority() == priority
+                    && known.interfaceName().equals(name)) {
                 return known;
             }
         }
-        PacketAddress made = PacketAddress.of(own().interfaceName(), type);
+        PacketAddress made = PacketAddress.of(name, type);
         made = mac == NO_MAC ? made : made.withMac(MacAddress.of(mac));
         made = vlan == PacketAddress.NO_VLAN ? made : made.withVlan(vlan, priority);
         cache[pair + 1] = cache[pair];
@@ -102,7 +104,7 @@ public final class DatagramSplitter {
         return made;
     }
 
-    /** It follows the interface's MAC address. */
+    /** It follows the interface's name and MAC address. */
     private PacketAddress own() {
         return (PacketAddress) channel.localAddress();
     }

@@ -29,7 +29,7 @@ public interface ChannelEvents {
 
     void linkChanged(boolean up);
 
-    /** The interface has another MAC address, and with it the channel. */
+    /** The interface may have another name or MAC address, and with it the channel. */
     void addressChanged(PacketAddress local);
 
     void framesDropped(long fresh, long total);

@@ -4,7 +4,7 @@ import io.netty.channel.Channel;
 import io.netty.channel.ChannelOutboundBuffer;
 import io.packetmmap.internal.loop.YieldingTask;
 import io.packetmmap.internal.socket.RingSocket;
-import io.packetmmap.link.MacAddress;
+import io.packetmmap.link.PacketAddress;
 import io.packetmmap.sys.RouteSocket;
 import java.io.IOException;
 import java.util.concurrent.CompletableFuture;
@@ -79,6 +79,11 @@ public final class IoDriver {
         link.onNews(routes);
     }
 
+    /** Returns whether the bound interface has that name, or has had it. */
+    public boolean isOnLink(String name) {
+        return link.hasName(name);
+    }
+
     public void requestRead() {
         if (reading != null) {
             reading.requestRead();
@@ -130,14 +135,12 @@ public final class IoDriver {
         }
 
         @Override
-        public void macChanged(MacAddress mac) {
-            if (socket.plan.address().mac() == null) {
-                events.addressChanged(socket.plan.address().withMac(mac));
-            }
+        public void addressChanged(PacketAddress local) {
+            events.addressChanged(local);
         }
 
         @Override
-        public void linkGone(IOException cause) {
+        public void linkGone(Throwable cause) {
             events.failed(cause);
         }
     }

@@ -3,6 +3,7 @@ package io.packetmmap.internal.io;
 import io.netty.channel.Channel;
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.link.MacAddress;
+import io.packetmmap.link.PacketAddress;
 import io.packetmmap.link.Printable;
 import io.packetmmap.sys.InterfaceQuery;
 import io.packetmmap.sys.LinkInfo;
@@ -13,6 +14,9 @@ import io.packetmmap.sys.RouteMessage;
 import io.packetmmap.sys.RouteSocket;
 import java.io.IOException;
 import java.net.SocketException;
+import java.util.HashSet;
+import java.util.List;
+import java.util.Set;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
@@ -28,9 +32,9 @@ final class LinkWatcher {
     interface Listener {
         void linkChanged(boolean up);
 
-        void macChanged(MacAddress mac);
+        void addressChanged(PacketAddress local);
 
-        void linkGone(IOException cause);
+        void linkGone(Throwable cause);
     }
 
     private final Channel channel;
@@ -39,6 +43,10 @@ final class LinkWatcher {
     private final boolean adopted;
     private final InterfaceQuery query;
     private final int index;
+
+    /** Addresses from before a rename stay good, as peers, children and waiting writes have them. */
+    private final Set<String> names = new HashSet<>();
+
     private LinkInfo link;
     private boolean running;
     private @Nullable Future<?> poll;
@@ -57,6 +65,7 @@ final class LinkWatcher {
         adopted = socket.plan.adopted();
         link = socket.plan.link();
         index = link.index();
+        names.addAll(List.of(socket.plan.address().interfaceName(), link.name()));
         mtu = link.mtu();
         query = new InterfaceQuery(socket.receiver);
         query.select(index);
@@ -108,8 +117,22 @@ final class LinkWatcher {
         return Printable.escape(link.name());
     }
 
+    /** Returns whether the interface has that name or has had it. The news of a rename may not have been read yet. */
+    boolean hasName(String name) {
+        if (!names.contains(name) && query.select(index)) {
+            names.add(query.name());
+        }
+        return names.contains(name);
+    }
+
     void onNews(RouteSocket routes) {
-        RouteSocket.Messages news = routes.takeNews();
+        RouteSocket.Messages news;
+        try {
+            news = routes.takeNews();
+        } catch (OutOfMemoryError e) {
+            listener.linkGone(e);
+            return;
+        }
         boolean changed = !news.complete();
         for (RouteMessage message : news.list()) {
             LinkInfo told = LinkRequest.parse(message);
@@ -143,23 +166,22 @@ final class LinkWatcher {
         if (index == 0 || !running) {
             return;
         }
-        LinkInfo found = LinkInfo.find(query, index);
+        LinkInfo found;
         try {
+            found = LinkInfo.find(query, index);
             // An interface that has been away has its old index, but the socket is no longer bound to it.
             if (found == null || socket.receiver.boundIndex() != index) {
                 gone();
                 return;
             }
             socket.follow(found);
-        } catch (IOException e) {
+        } catch (IOException | OutOfMemoryError e) {
             listener.linkGone(e);
             return;
         }
-        MacAddress mac = found.mac();
-        if (mac != null && !mac.equals(link.mac())) {
-            listener.macChanged(mac);
-        }
         link = found;
+        names.add(found.name());
+        listener.addressChanged(localAddress());
         askedAt -= FRESH_NANOS;
         if (includingState) {
             setUp(found.up());
@@ -167,6 +189,16 @@ final class LinkWatcher {
         if (adopted && !up && poll == null && running) {
             poll = channel.eventLoop().schedule(this::poll, ADOPTED_POLL_MILLIS, TimeUnit.MILLISECONDS);
         }
+    }
+
+    /** An alternative name and a MAC address that the user has bound to stay as they are. */
+    private PacketAddress localAddress() {
+        PacketAddress bound = socket.plan.address();
+        boolean byMainName = bound.interfaceName().equals(socket.plan.link().name());
+        PacketAddress local = PacketAddress.of(byMainName ? link.name() : bound.interfaceName(), bound.etherType());
+        MacAddress mac = bound.mac() != null ? bound.mac() : link.mac();
+        local = mac == null ? local : local.withMac(mac);
+        return bound.vlanId() == PacketAddress.NO_VLAN ? local : local.withVlan(bound.vlanId(), bound.vlanPriority());
     }
 
     private void poll() {

@@ -46,7 +46,8 @@ final class OutboundFrame {
         this.plan = plan;
         this.link = link;
         this.slotLength = slotLength;
-        datagramHeader = new DatagramHeader(plan.address(), plan.link().mac() != null, bytes.header);
+        datagramHeader =
+                new DatagramHeader(plan.address(), link::hasName, plan.link().mac() != null, bytes.header);
         linkHeader = plan.linkType().equals(LinkType.ETHERNET) ? ETHERNET_HEADER : 0;
         limits = new FrameLimits(linkHeader, plan.sending().vnetSize() > 0);
         rawIp = plan.linkType().isRawIp();
