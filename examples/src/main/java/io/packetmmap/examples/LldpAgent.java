@@ -1,12 +1,19 @@
 package io.packetmmap.examples;
 
+import io.netty.bootstrap.Bootstrap;
+import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.ChannelInitializer;
 import io.netty.channel.SimpleChannelInboundHandler;
 import io.netty.util.concurrent.Future;
+import io.packetmmap.channel.PacketMmapChannel;
+import io.packetmmap.codec.EthernetCodec;
 import io.packetmmap.codec.LldpDecoder;
 import io.packetmmap.codec.LldpId;
 import io.packetmmap.codec.LldpPacket;
+import io.packetmmap.link.EtherType;
 import io.packetmmap.link.MacAddress;
+import io.packetmmap.link.PacketAddress;
 import io.packetmmap.link.Printable;
 import java.util.HashMap;
 import java.util.List;
@@ -16,7 +23,7 @@ import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
-/** Announces one port, and reports its neighbours as they come, change and go. It goes behind an {@link LldpDecoder}. */
+/** Announces one port, and reports its neighbours as they come, change and go. */
 final class LldpAgent extends SimpleChannelInboundHandler<LldpPacket> {
     static final int INTERVAL_SECONDS = 30;
 
@@ -24,6 +31,7 @@ final class LldpAgent extends SimpleChannelInboundHandler<LldpPacket> {
 
     private record Neighbour(String description, Future<?> expiry) {}
 
+    private final MacAddress chassis;
     private final MacAddress mac;
     private final String port;
     private final String systemName;
@@ -32,10 +40,28 @@ final class LldpAgent extends SimpleChannelInboundHandler<LldpPacket> {
     private @Nullable Future<?> announcements;
 
     LldpAgent(MacAddress mac, String port, String systemName, Consumer<String> report) {
+        this(mac, mac, port, systemName, report);
+    }
+
+    LldpAgent(MacAddress chassis, MacAddress mac, String port, String systemName, Consumer<String> report) {
+        this.chassis = chassis;
         this.mac = mac;
         this.port = port;
         this.systemName = systemName;
         this.report = report;
+    }
+
+    /** Opens the port's channel, with this agent in its pipeline. */
+    ChannelFuture bind(Bootstrap bootstrap) {
+        return bootstrap
+                .handler(new ChannelInitializer<PacketMmapChannel>() {
+                    @Override
+                    protected void initChannel(PacketMmapChannel channel) {
+                        channel.joinGroup(LldpPacket.NEAREST_BRIDGE);
+                        channel.pipeline().addLast(new EthernetCodec(), new LldpDecoder(), LldpAgent.this);
+                    }
+                })
+                .bind(PacketAddress.of(port, EtherType.LLDP));
     }
 
     @Override
@@ -50,7 +76,7 @@ final class LldpAgent extends SimpleChannelInboundHandler<LldpPacket> {
 
     /** A time to live of 0 says goodbye. */
     LldpPacket announcement(int timeToLiveSeconds) {
-        return LldpPacket.builder(LldpId.chassis(mac), LldpId.port(port), timeToLiveSeconds)
+        return LldpPacket.builder(LldpId.chassis(chassis), LldpId.port(port), timeToLiveSeconds)
                 .systemName(systemName)
                 .build(mac);
     }
@@ -79,6 +105,10 @@ final class LldpAgent extends SimpleChannelInboundHandler<LldpPacket> {
         if (known == null || !known.description.equals(description)) {
             report.accept("neighbour " + description);
         }
+    }
+
+    void forgetAll() {
+        List.copyOf(neighbours.keySet()).forEach(this::forget);
     }
 
     private void forget(List<LldpId> id) {

@@ -60,7 +60,8 @@ public final class LinkInterface {
 
     /**
      * Reports each interface of this network namespace, and from then on each that appears, changes or goes, as the
-     * kernel tells of it. This needs no privilege.
+     * kernel tells of it. This needs no privilege. Those that exist are reported in one task, which is queued on the
+     * loop before this method returns.
      *
      * <p>If the loop is busy for so long that the kernel drops news, the listener gets the differences from what it
      * last heard. It then misses what was undone meanwhile, even that an interface left and came back with its index.

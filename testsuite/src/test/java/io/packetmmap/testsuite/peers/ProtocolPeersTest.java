@@ -39,18 +39,16 @@ class ProtocolPeersTest extends ExampleTest {
         assertThat(responder.errors()).containsPattern("sent [2-9]");
     }
 
-    @Test
-    void lldpdListsUsAndWeListIt() throws Exception {
+    /** Starts lldpd on a host's interfaces, and returns the command that lists its neighbours. */
+    private String lldpd(Host host, String interfaces) throws Exception {
         Path installed = Path.of("/usr/sbin/lldpcli");
         assertThat(installed).exists();
         assumeTrue(Files.isReadable(installed), "SKIPPED: Debian keeps lldpcli for root and the group adm");
-        Host host = newHost().take(veth.a(), "192.0.2.1").awaitUp(veth.a());
         // A copy has no set-user-id bit. fakeroot is for lldpd, which wants to chroot and change its user.
         Path client = Files.write(directory.resolve("lldpcli"), Files.readAllBytes(installed));
         assertThat(client.toFile().setExecutable(true)).isTrue();
         Path socket = directory.resolve("lldpd.socket");
         Path settings = Files.writeString(directory.resolve("lldpd.conf"), "configure system hostname switch-7\n");
-        Child ours = listening("lldp -i " + veth.b() + " --name ours");
         host.call(() -> start(List.of(
                 "unshare",
                 "--mount",
@@ -62,20 +60,54 @@ class ProtocolPeersTest extends ExampleTest {
                 "lldpd",
                 "-d",
                 "-I",
-                veth.a(),
+                interfaces,
                 "-u",
                 socket.toString(),
                 "-L",
                 client.toString(),
                 "-O",
                 settings.toString())));
+        return client + " -u " + socket + " -f keyvalue show neighbors";
+    }
+
+    @Test
+    void lldpdListsUsAndWeListIt() throws Exception {
+        Host host = newHost().take(veth.a(), "192.0.2.1").awaitUp(veth.a());
+        Child ours = listening("lldp -i " + veth.b() + " --name ours");
+        String neighbours = lldpd(host, veth.a());
 
         await("us to list lldpd", () -> ours.output().contains("neighbour switch-7"));
-        String neighbours = client + " -u " + socket + " -f keyvalue show neighbors";
         await("lldpd to list us", () -> Shell.run(neighbours).contains("chassis.name=ours"));
         assertThat(Shell.run(neighbours)).contains("port.ifname=" + veth.b(), "chassis.mac=" + Veth.MAC_B);
         assertThat(ours.stop()).isZero();
         await("lldpd to hear the goodbye", () -> !Shell.run(neighbours).contains("ours"));
+    }
+
+    @Test
+    void lldpServesAllThatMatchAsTheyComeChangeAndGo() throws Exception {
+        Host host = newHost().take(veth.a(), "192.0.2.1").awaitUp(veth.a());
+        Shell.run("ip link set " + veth.b() + " down");
+        Shell.run("ip link set " + veth.b() + " name port1 up");
+        Veth.awaitUp("port1");
+        Child ours = listening("lldp -i p?r*[0-9] --name ours");
+        assertThat(ours.errors()).contains("serving port1");
+        String neighbours = lldpd(host, "a*");
+        await("the first port's neighbour", () -> ours.output().matches("(?s)neighbour switch-7.* on port1\n"));
+
+        // As udev does it: the interface appears under a name that does not match.
+        Veth late = newVeth(1500);
+        host.take(late.a(), "192.0.3.1");
+        Shell.run("ip link set " + late.b() + " down");
+        Shell.run("ip link set " + late.b() + " name port2 address 02:00:00:00:00:0c up");
+        await("the late port's neighbour", () -> ours.output().matches("(?s).*neighbour [^\n]* on port2\n"));
+        await("lldpd to list the late port", () -> Shell.run(neighbours).contains("port.ifname=port2"));
+        assertThat(Shell.run(neighbours)).contains(late.a() + ".chassis.mac=" + Veth.MAC_B);
+
+        Shell.run("ip link del port1");
+        await("its neighbour to go", () -> ours.output().matches("(?s).*gone switch-7[^\n]* on port1\n.*"));
+        assertThat(ours.stop()).isZero();
+        assertThat(ours.errors()).contains("left port1", "left port2").doesNotContain(late.b(), "WARNING");
+        await("lldpd to hear the goodbye", () -> !Shell.run(neighbours).contains("port2"));
     }
 
     @Test
@@ -124,6 +156,8 @@ class ProtocolPeersTest extends ExampleTest {
             capture                      | -i
             replay -i lo /nothere.pcap   | /nothere.pcap: no such file
             arp-responder -i lo 300.1.1.1 | not an IPv4 address
+            lldp -i nothere              | no such interface: "nothere"
+            lldp -i eth[9-0]             | bad pattern eth[9-0]
             ping -i lo 02:00             | not a MAC address
             """)
     void aMistakeGivesOneLineAndAnExitCode(String arguments, String message) throws Exception {
