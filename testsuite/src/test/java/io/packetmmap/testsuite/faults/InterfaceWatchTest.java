@@ -24,6 +24,7 @@ import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
+import java.util.HashSet;
 import java.util.List;
 import java.util.Map;
 import java.util.Set;
@@ -36,6 +37,7 @@ import java.util.concurrent.RejectedExecutionException;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
+import org.junit.jupiter.api.BeforeEach;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
@@ -43,11 +45,13 @@ import org.junit.jupiter.params.provider.EnumSource;
 /** {@link LinkInterface#watch}. A broken order of calls throws in the listener, and the logged warning fails the test. */
 class InterfaceWatchTest extends LabTest {
     private final Mirror mirror = new Mirror();
+    private final Set<String> earlierSubscribers = new HashSet<>();
 
     /** Keeps what a user would: the interfaces by their index. */
     private static final class Mirror implements LinkInterface.Listener {
         final Map<Integer, LinkInterface> links = new ConcurrentHashMap<>();
         final BlockingQueue<String> calls = new LinkedBlockingQueue<>();
+        int firstIndex;
 
         @Override
         public void added(LinkInterface link) {
@@ -69,17 +73,21 @@ class InterfaceWatchTest extends LabTest {
             assertThat(links.remove(link.index())).hasToString(link.toString());
         }
 
-        /** {@code byName} asks by {@code ioctl}, and so is a second witness. */
+        /** {@code byName} asks by {@code ioctl}, and so is a second witness. Links of earlier tests may yet vanish. */
         void awaitTruth() throws Exception {
             await("the listener to know each interface as it is", () -> {
-                List<String> truth = new ArrayList<>();
-                for (String line : Shell.run("ip -br link").lines().toList()) {
-                    truth.add(LinkInterface.byName(line.split("[@ ]", 2)[0]).toString());
+                Set<String> truth = new HashSet<>();
+                for (String line : Shell.run("ip -o link").lines().toList()) {
+                    String[] words = line.split(": |@", 3);
+                    if (Integer.parseInt(words[0]) >= firstIndex) {
+                        truth.add(LinkInterface.byName(words[1]).toString());
+                    }
                 }
                 return links.values().stream()
+                        .filter(link -> link.index() >= firstIndex)
                         .map(LinkInterface::toString)
                         .collect(Collectors.toSet())
-                        .equals(Set.copyOf(truth));
+                        .equals(truth);
             });
         }
 
@@ -88,15 +96,25 @@ class InterfaceWatchTest extends LabTest {
         }
     }
 
+    @BeforeEach
+    void noteWhatEarlierTestsHaveLeft() throws IOException {
+        mirror.firstIndex = Math.min(
+                LinkInterface.byName(veth.a()).index(),
+                LinkInterface.byName(veth.b()).index());
+        earlierSubscribers.addAll(subscribers());
+    }
+
     private void ip(List<String> commands) throws Exception {
         Shell.run("ip -batch " + Files.write(directory.resolve("batch"), commands));
     }
 
-    /** Counts this namespace's rtnetlink sockets that listen to links. */
-    private static long subscribers() throws IOException {
+    /** Returns the inodes of this test's rtnetlink sockets that listen to links. */
+    private List<String> subscribers() throws IOException {
         return Files.readAllLines(Path.of("/proc/self/net/netlink")).stream()
                 .filter(line -> line.matches("\\S+ +0 +\\d+ +00000001 .*"))
-                .count();
+                .map(line -> line.strip().replaceAll(".* ", ""))
+                .filter(inode -> !earlierSubscribers.contains(inode))
+                .toList();
     }
 
     @ParameterizedTest
@@ -215,7 +233,6 @@ class InterfaceWatchTest extends LabTest {
 
     @Test
     void aListenerThatEndsTheWatchIsNotCalledAgain() throws Exception {
-        long before = subscribers();
         CompletableFuture<Closeable> watch = new CompletableFuture<>();
         watch.complete(LinkInterface.watch(group, link -> {
             mirror.added(link);
@@ -229,25 +246,24 @@ class InterfaceWatchTest extends LabTest {
         group.submit(() -> {}).sync();
 
         assertThat(mirror.calls).isEmpty();
-        assertThat(subscribers()).isEqualTo(before);
+        assertThat(subscribers()).isEmpty();
     }
 
     @ParameterizedTest
     @EnumSource(names = {"OURS", "EPOLL", "IO_URING"})
     void aWatchEndsByItsCloseOrWithItsLoop(Loop loop) throws Exception {
-        long before = subscribers();
         EventLoopGroup ending = own(loop.newGroup(1));
         Closeable first = LinkInterface.watch(ending, link -> {});
         Closeable second = LinkInterface.watch(ending, mirror);
         mirror.awaitTruth();
-        assertThat(subscribers()).isEqualTo(before + 2);
+        assertThat(subscribers()).hasSize(2);
         first.close();
-        await("the first socket to close", () -> subscribers() == before + 1);
+        await("the first socket to close", () -> subscribers().size() == 1);
 
         LinkInterface.watch(ending, link -> {});
         ending.shutdownGracefully(0, 10, TimeUnit.SECONDS).sync();
         assertThatThrownBy(() -> LinkInterface.watch(ending, mirror)).isInstanceOf(RejectedExecutionException.class);
-        await("the other sockets to close", () -> subscribers() == before);
+        await("the other sockets to close", () -> subscribers().isEmpty());
         second.close();
     }
 
