@@ -11,6 +11,7 @@ import io.netty.channel.nio.NioIoHandler;
 import io.packetmmap.channel.LinkInterface;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.testsuite.lab.Await;
+import io.packetmmap.testsuite.lab.Child;
 import io.packetmmap.testsuite.lab.Host;
 import io.packetmmap.testsuite.lab.LabTest;
 import io.packetmmap.testsuite.lab.Loop;
@@ -31,6 +32,7 @@ import java.util.Set;
 import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.CopyOnWriteArrayList;
 import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.RejectedExecutionException;
@@ -207,6 +209,41 @@ class InterfaceWatchTest extends LabTest {
         assertThat(mirror.calls).containsSubsequence("removed " + veth.a(), "added " + veth.a());
         Shell.run("ip link set " + veth.a() + " mtu 1400");
         mirror.awaitTruth();
+    }
+
+    /** News from the time of a list must not bring back what the list has shown to be over. */
+    @Test
+    void watchesThatBeginAmidChangesNeverGoBackInTime() throws Exception {
+        Path changes = Files.write(
+                directory.resolve("changes"),
+                IntStream.range(1000, 4000)
+                        .mapToObj(mtu -> "link set " + veth.a() + " mtu " + mtu)
+                        .toList());
+        Shell.run("ip link set " + veth.a() + " mtu 999");
+        Child ip = start(List.of("ip", "-batch", changes.toString()));
+        List<String> backwards = new CopyOnWriteArrayList<>();
+        LinkInterface.Listener listener = new LinkInterface.Listener() {
+            @Override
+            public void added(LinkInterface link) {}
+
+            @Override
+            public void changed(LinkInterface before, LinkInterface after) {
+                if (after.mtu() < before.mtu()) {
+                    backwards.add(before + " to " + after);
+                }
+            }
+        };
+        closing(LinkInterface.watch(group, mirror));
+        while (ip.process().isAlive()) {
+            Closeable watch = LinkInterface.watch(group, listener);
+            group.submit(() -> {}).sync();
+            group.schedule(() -> {}, 1, TimeUnit.MILLISECONDS).sync();
+            watch.close();
+        }
+
+        assertThat(ip.exitCode()).isZero();
+        mirror.awaitTruth();
+        assertThat(backwards).isEmpty();
     }
 
     @Test

@@ -20,6 +20,7 @@ import java.util.Map;
 import java.util.concurrent.Future;
 import java.util.concurrent.RejectedExecutionException;
 import java.util.concurrent.TimeUnit;
+import java.util.function.BiConsumer;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -64,11 +65,18 @@ public final class InterfaceWatcher implements Closeable {
         try {
             routes.subscribe(Linux.RTMGRP_LINK);
             InterfaceWatcher watcher = new InterfaceWatcher(loop, routes, listener);
-            loop.execute(watcher::update);
+            loop.execute(watcher::begin);
             return watcher;
         } catch (IOException | RuntimeException e) {
             routes.close();
             throw e;
+        }
+    }
+
+    private void begin() {
+        if (!closed) {
+            shutdownWatch.start(loop);
+            update();
         }
     }
 
@@ -78,16 +86,9 @@ public final class InterfaceWatcher implements Closeable {
         }
         try {
             register();
-            // The queue is emptied first, so that none of its older news can undo the list.
-            RouteSocket.Messages news = routes.takeNews();
-            mustList |= !news.complete();
-            for (RouteMessage message : news.list()) {
-                LinkInfo link = LinkRequest.parse(message);
-                if (link != null) {
-                    report(link.index(), LinkRequest.isGone(message) ? null : link);
-                }
-            }
-            if (mustList) {
+            mustList |= !readNews(this::report);
+            // The listener may have closed the socket.
+            if (mustList && !closed) {
                 list();
             }
             failing = false;
@@ -96,10 +97,9 @@ public final class InterfaceWatcher implements Closeable {
                 LOGGER.warn("Cannot follow the network interfaces, and will keep trying", e);
             }
             failing = true;
+            mustList = true;
         }
-        if ((failing || mustList) && loop.isShuttingDown()) {
-            close();
-        } else if ((failing || mustList) && !closed && retry == null) {
+        if (mustList && !closed && retry == null) {
             retry = loop.schedule(this::tryAgain, RETRY_MILLIS, TimeUnit.MILLISECONDS);
         }
     }
@@ -111,26 +111,46 @@ public final class InterfaceWatcher implements Closeable {
 
     private void register() {
         if (readiness == null) {
-            readiness = Readiness.register(loop, routes, new LinkNews.Listener(this::update, this::close, null));
-            shutdownWatch.start(loop);
+            Readiness fresh = Readiness.register(loop, routes, new LinkNews.Listener(this::update, this::close, null));
+            try {
+                fresh.setInterest(true, false);
+            } catch (RuntimeException e) {
+                fresh.cancel();
+                throw e;
+            }
+            readiness = fresh;
         }
-        readiness.setInterest(true, false);
+    }
+
+    /** Passes on an index and its interface, or null if that has gone. Returns whether no news was lost. */
+    private boolean readNews(BiConsumer<Integer, @Nullable LinkInfo> each) {
+        RouteSocket.Messages news = routes.takeNews();
+        for (RouteMessage message : news.list()) {
+            LinkInfo link = LinkRequest.parse(message);
+            if (link != null) {
+                each.accept(link.index(), LinkRequest.isGone(message) ? null : link);
+            }
+        }
+        return news.complete();
     }
 
     private void list() throws IOException {
         RouteSocket.Messages all = LinkRequest.all();
-        Map<Integer, LinkInfo> present = new LinkedHashMap<>();
+        // A list that a change has interrupted may lack an interface that is still there.
+        Map<Integer, LinkInfo> present = new LinkedHashMap<>(all.complete() ? Map.of() : reported);
         LinkInfo.parseAll(all).forEach(link -> present.put(link.index(), link));
+        // What has happened meanwhile is folded in. Reported afterwards, it would go back to before the list.
+        boolean heardAll = readNews((index, link) -> present.compute(index, (same, listed) -> link));
         // Known interfaces go first, since a new one may have taken the name of one of them.
         for (int index : List.copyOf(reported.keySet())) {
-            if (!present.containsKey(index) && (all.complete() || LinkRequest.byIndex(index) == null)) {
+            if (!present.containsKey(index)) {
                 report(index, null);
             }
         }
         present.values().stream()
                 .sorted(Comparator.comparing(link -> !reported.containsKey(link.index())))
                 .forEachOrdered(link -> report(link.index(), link));
-        mustList = !all.complete();
+        mustList = !all.complete() || !heardAll;
     }
 
     private void report(int index, @Nullable LinkInfo after) {
