@@ -268,11 +268,15 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
         IoDriver driver = driver();
         if (driver != null) {
             LoopTasks.execute(this, () -> {
-                lifecycle.readLinkNews();
-                driver.catchUp();
-                if (driver.isRunning()) {
-                    started();
-                    ringUnsafe().flush0();
+                try {
+                    lifecycle.readLinkNews();
+                    driver.catchUp();
+                    if (driver.isRunning()) {
+                        started();
+                        ringUnsafe().flush0();
+                    }
+                } catch (RuntimeException | OutOfMemoryError cause) {
+                    fail(cause);
                 }
             });
         }

@@ -34,7 +34,8 @@ import org.jspecify.annotations.Nullable;
  * channel.writeAndFlush(new LinkDatagram(payload, PacketAddress.of("eth0", 0x88b5, MacAddress.BROADCAST)));
  * }</pre>
  *
- * <p>Once connected it reads from that peer only, and a bare {@link ByteBuf} may be written. If it is not bound, a
+ * <p>Once connected it reads from that peer only, and a bare {@link ByteBuf} may be written; an empty one
+ * sends nothing. If it is not bound, a
  * connect or the first flush binds it to the recipient's interface and EtherType.
  *
  * <p>Ethernet pads a payload of under 46 bytes, and the receiver cannot tell: a protocol must carry its own length.

@@ -35,6 +35,8 @@ import org.jspecify.annotations.Nullable;
  * PacketMmapChannelOption#CHILD_IDLE_MILLIS}, and with this channel. While this channel does not read, it serves the
  * children that it has, and up to {@link ChannelOption#SO_BACKLOG} new ones wait.
  *
+ * <p>A child's flushed writes outlive its close while the link is up, and the close future does not wait for them.
+ *
  * <p>{@link FrameBuf#containing} leads from a payload to its frame's time stamp and checksum state.
  *
  * <p>A {@link LinkDatagram} may be written to the server, as for a broadcast.

@@ -239,7 +239,7 @@ public final class EmbeddedSegment implements AutoCloseable {
         stations.forEach(EmbeddedStation::readArrived);
         do {
             stations.forEach(EmbeddedStation::runPendingTasks);
-        } while (stations.stream().anyMatch(EmbeddedStation::hasPendingTasks));
+        } while (stations.stream().anyMatch(EmbeddedStation::canRunTasks));
 
         long idleNanos = nanosToNextDelivery();
         for (EmbeddedStation station : stations) {

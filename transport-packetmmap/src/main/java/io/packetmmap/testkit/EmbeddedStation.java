@@ -302,6 +302,10 @@ public final class EmbeddedStation extends EmbeddedChannel {
         return nanosToNext[0];
     }
 
+    boolean canRunTasks() {
+        return hasPendingTasks() && !role.busy;
+    }
+
     void recordChildException(Throwable cause) {
         childException = childException == null ? cause : childException;
     }

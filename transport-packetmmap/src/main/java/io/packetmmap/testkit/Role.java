@@ -22,6 +22,9 @@ abstract class Role {
     /** Whether the pipeline has asked for a message. */
     boolean requested;
 
+    /** An embedded channel would run its tasks within a task's every write or close, which no live loop does. */
+    boolean busy;
+
     Role(EmbeddedChannel station, Predicate<FrameBuf> filter) {
         this.station = station;
         this.filter = filter;
@@ -60,8 +63,15 @@ abstract class Role {
         return false;
     }
 
-    void runTasks(Runnable all) {
-        all.run();
+    final void runTasks(Runnable all) {
+        if (!busy) {
+            busy = true;
+            try {
+                all.run();
+            } finally {
+                busy = false;
+            }
+        }
     }
 
     @Nullable

@@ -22,9 +22,6 @@ final class ServerRole extends Role implements ChildHost {
     /** Made for the first frame, which leaves a test the time to set options. */
     private @Nullable Children children;
 
-    /** An embedded channel would run its tasks within each write, which no live loop does. */
-    private boolean busy;
-
     ServerRole(
             EmbeddedChannel station,
             StationLink link,
@@ -59,18 +56,6 @@ final class ServerRole extends Role implements ChildHost {
         });
         station.runPendingTasks();
         station.checkException();
-    }
-
-    @Override
-    void runTasks(Runnable all) {
-        if (!busy) {
-            busy = true;
-            try {
-                all.run();
-            } finally {
-                busy = false;
-            }
-        }
     }
 
     @Override

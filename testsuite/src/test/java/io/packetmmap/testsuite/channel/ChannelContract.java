@@ -3,17 +3,13 @@ package io.packetmmap.testsuite.channel;
 import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
 
-import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandlerContext;
-import io.netty.channel.ChannelInboundHandler;
 import io.netty.channel.ChannelOption;
 import io.netty.channel.EventLoop;
 import io.netty.channel.SimpleChannelInboundHandler;
-import io.netty.channel.WriteBufferWaterMark;
-import io.netty.util.ReferenceCountUtil;
 import io.packetmmap.channel.LinkStateEvent;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.channel.RingVersion;
@@ -21,7 +17,6 @@ import io.packetmmap.link.FrameBuf;
 import io.packetmmap.testsuite.lab.Await;
 import io.packetmmap.testsuite.lab.Frames;
 import io.packetmmap.testsuite.lab.Inbox;
-import io.packetmmap.testsuite.lab.LabTest;
 import io.packetmmap.testsuite.lab.Loop;
 import io.packetmmap.testsuite.lab.Namespace;
 import io.packetmmap.testsuite.lab.Probe;
@@ -32,8 +27,6 @@ import java.nio.channels.ClosedChannelException;
 import java.nio.channels.NotYetConnectedException;
 import java.util.List;
 import java.util.concurrent.BlockingQueue;
-import java.util.concurrent.CompletableFuture;
-import java.util.concurrent.CountDownLatch;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicInteger;
@@ -43,39 +36,15 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
 
-/** Netty's contract for a channel. A subclass picks the kind of loop. */
-abstract class ChannelContract extends LabTest {
+/** Adds the rules that only a channel with rings of its own can show. A subclass picks the kind of loop. */
+abstract class ChannelContract extends EveryChannelContract {
     @Test
-    void eventsComeInOrder() throws Exception {
-        BlockingQueue<String> events = new LinkedBlockingQueue<>();
-        ChannelInboundHandler recorder = (ChannelInboundHandler) java.lang.reflect.Proxy.newProxyInstance(
-                getClass().getClassLoader(),
-                new Class<?>[] {ChannelInboundHandler.class},
-                (proxy, method, arguments) -> {
-                    if (method.getName().equals("channelRead")) {
-                        ReferenceCountUtil.release(arguments[1]);
-                    }
-                    events.add(method.getName());
-                    return null;
-                });
-        PacketMmapChannel channel = bind(bootstrap(recorder), veth.receiving());
+    void theAddressHasTheInterfacesMacAndTheSocketGoesWithTheClose() throws Exception {
+        PacketMmapChannel channel = bind(bootstrap(inbox), veth.receiving());
         assertThat(channel.localAddress()).isEqualTo(veth.receiving().withMac(Veth.MAC_B));
-        Frames.send(sender(), Frames.numbered(1));
-        await("the read", () -> events.contains("channelReadComplete"));
         channel.close().sync();
-        await("the end", () -> events.contains("handlerRemoved"));
 
-        assertThat(events)
-                .containsExactly(
-                        "handlerAdded",
-                        "channelRegistered",
-                        "channelActive",
-                        "channelRead",
-                        "channelReadComplete",
-                        "channelInactive",
-                        "channelUnregistered",
-                        "handlerRemoved");
-        assertThat(Namespace.packetSockets()).as("the sender's").isEqualTo(1);
+        assertThat(Namespace.packetSockets()).isZero();
     }
 
     @ParameterizedTest
@@ -94,23 +63,6 @@ abstract class ChannelContract extends LabTest {
 
         channel.config().setAutoRead(true);
         inbox.expect(Frames.range(2, 8, 64));
-    }
-
-    @Test
-    void turningAutoReadOffStopsAtOnce() throws Exception {
-        Inbox stopping = new Inbox() {
-            @Override
-            public void channelRead(ChannelHandlerContext ctx, Object frame) throws Exception {
-                ctx.channel().config().setAutoRead(false);
-                super.channelRead(ctx, frame);
-            }
-        };
-        PacketMmapChannel channel = bind(bootstrap(stopping), veth.receiving());
-        Frames.send(sender(), Frames.range(0, 10, 64));
-        stopping.expect(Frames.numbered(0));
-        Probe.awaitAsleep(channel.eventLoop());
-
-        assertThat(stopping.frames).isEmpty();
     }
 
     @Test
@@ -149,42 +101,6 @@ abstract class ChannelContract extends LabTest {
         assertThat(List.of(Await.take(readBeforeOthers), Await.take(readBeforeOthers)))
                 .allMatch(count -> count <= 3 * 256);
         await("the whole flood", () -> read.get() == 2000);
-    }
-
-    @Test
-    void waterMarksFollowTheQueuedWrites() throws Exception {
-        BlockingQueue<Boolean> writability = new LinkedBlockingQueue<>();
-        PacketMmapChannel channel = bind(
-                bootstrap(new Inbox() {
-                            @Override
-                            public void channelWritabilityChanged(ChannelHandlerContext ctx) {
-                                writability.add(ctx.channel().isWritable());
-                            }
-                        })
-                        .option(ChannelOption.WRITE_BUFFER_WATER_MARK, new WriteBufferWaterMark(1000, 2000)),
-                veth.sending());
-
-        Frames.send(channel, Frames.range(0, 2, 1000));
-        drain(channel);
-
-        assertThat(writability).containsExactly(false, true);
-    }
-
-    @Test
-    void aCancelledWriteStaysAndAVoidPromiseWorks() throws Exception {
-        bind(bootstrap(inbox), veth.receiving());
-        Inbox senderSide = new Inbox();
-        PacketMmapChannel channel = bind(bootstrap(senderSide), veth.sending());
-        ByteBuf cancelled = Unpooled.wrappedBuffer(Frames.numbered(1));
-        channel.write(Unpooled.wrappedBuffer(Frames.numbered(0)), channel.voidPromise());
-        assertThat(channel.write(cancelled).cancel(false)).isTrue();
-        channel.write(Unpooled.wrappedBuffer(new byte[3]), channel.voidPromise());
-        channel.writeAndFlush(Unpooled.wrappedBuffer(Frames.numbered(2)), channel.voidPromise());
-
-        inbox.expect(Frames.numbered(0), Frames.numbered(2));
-        assertThat(cancelled.refCnt()).isZero();
-        assertThat(Await.take(senderSide.errors)).hasMessageContaining("3 bytes is too short");
-        assertThat(Await.failure(channel.writeAndFlush("text"))).isInstanceOf(UnsupportedOperationException.class);
     }
 
     @ParameterizedTest
@@ -293,36 +209,5 @@ abstract class ChannelContract extends LabTest {
         assertThat(bind.isDone()).isTrue();
         assertThat(queued.cause()).isInstanceOf(ClosedChannelException.class);
         await("the sockets to go", () -> Namespace.packetSockets() == 0);
-    }
-
-    @Test
-    void autoReadTurnedOffFromOutsideCannotUndoALaterRead() throws Exception {
-        PacketMmapChannel channel = bind(bootstrap(inbox), veth.receiving());
-        onLoop(channel, () -> {
-            CompletableFuture.runAsync(() -> channel.config().setAutoRead(false))
-                    .get();
-            return channel.config().setAutoRead(true);
-        });
-        Frames.send(sender(), Frames.numbered(0));
-
-        inbox.expect(Frames.numbered(0));
-    }
-
-    @Test
-    void aDeregistrationBehindACloseKeepsChannelInactive() throws Exception {
-        CountDownLatch inactive = new CountDownLatch(1);
-        PacketMmapChannel channel = bind(
-                bootstrap(new Inbox() {
-                    @Override
-                    public void channelInactive(ChannelHandlerContext ctx) {
-                        inactive.countDown();
-                    }
-                }),
-                veth.receiving());
-
-        onLoop(channel, () -> channel.close().channel().deregister()).sync();
-
-        assertThat(inactive.getCount()).isZero();
-        assertThat(channel.isRegistered()).isFalse();
     }
 }

@@ -85,6 +85,7 @@ abstract class DatagramContract extends LabTest {
         PacketMmapDatagramChannel channel = open(inbox, veth.sending());
         PacketAddress peer = veth.sending().withMac(Veth.MAC_B);
         channel.write(hello(peer));
+        ChannelFuture marker = channel.write(Unpooled.EMPTY_BUFFER);
         onLoop(
                 channel,
                 () -> channel.write(
@@ -103,6 +104,7 @@ abstract class DatagramContract extends LabTest {
                         Frames.tagged(EtherType.VLAN, 0x8000, plain),
                         Frames.ethernet(MacAddress.BROADCAST, OTHER, Frames.TYPE, new byte[0]),
                         Frames.ethernet(OTHER, Veth.MAC_A, HELLO.length, HELLO));
+        assertThat(marker.isSuccess()).as("an empty buffer needs no peer").isTrue();
         assertThat(noMac.cause()).hasMessageContaining("needs a MAC address");
         assertThat(elsewhere.cause()).hasMessageContaining("bound to");
         assertThat(tooLong.cause()).hasMessageContaining("too long");

@@ -208,6 +208,34 @@ abstract class ServerContract extends LabTest {
     }
 
     @Test
+    void aPeerThatIsTurnedAwayByForceLocksNoOtherOut() throws Exception {
+        PacketMmapServerChannel server = start(echoServer().handler(new ChannelInboundHandlerAdapter() {
+            @Override
+            public void channelRead(ChannelHandlerContext ctx, Object accepted) {
+                Channel child = (Channel) accepted;
+                if (child.remoteAddress().equals(veth.receiving().withMac(peer(1)))) {
+                    child.unsafe().closeForcibly();
+                } else {
+                    ctx.fireChannelRead(child);
+                }
+            }
+        }));
+        PacketMmapChannel peers = peers();
+        Frames.send(peers, request(1, 0), request(2, 0));
+        inbox.expect(answer(2, 0));
+
+        Channel registered = Await.take(children);
+        onLoop(registered, () -> {
+            registered.unsafe().closeForcibly();
+            return registered.close();
+        });
+        Frames.send(peers, request(3, 0));
+        inbox.expect(answer(3, 0));
+        assertThat(server.refusedFrames()).isZero();
+        assertThat(server.childCount()).isOne();
+    }
+
+    @Test
     void aBurstThatFitsTheRingReachesItsChildWhileAnotherIsStuck() throws Exception {
         CountDownLatch unstuck = new CountDownLatch(1);
         PacketMmapServerChannel server = start(echoServer());

@@ -3,6 +3,7 @@ package io.packetmmap.testsuite.faults;
 import static io.packetmmap.channel.PacketMmapChannelOption.DIRECTION;
 import static io.packetmmap.channel.PacketMmapChannelOption.FAIL_WRITES_WHILE_DOWN;
 import static io.packetmmap.channel.PacketMmapChannelOption.QDISC_BYPASS;
+import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
 import static io.packetmmap.channel.PacketMmapChannelOption.TX_RING_BYTES;
 import static io.packetmmap.channel.PacketMmapChannelOption.TX_TIMESTAMPS;
@@ -13,8 +14,10 @@ import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import io.netty.bootstrap.Bootstrap;
 import io.netty.buffer.Unpooled;
+import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelFutureListener;
+import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelOption;
 import io.netty.channel.ChannelPromise;
 import io.packetmmap.channel.Direction;
@@ -34,11 +37,14 @@ import io.packetmmap.testsuite.lab.Shell;
 import io.packetmmap.testsuite.lab.TunTap;
 import io.packetmmap.testsuite.lab.Veth;
 import java.net.SocketException;
+import java.net.SocketTimeoutException;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
 import java.util.Collections;
 import java.util.List;
+import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.Callable;
+import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.TimeUnit;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.BeforeEach;
@@ -52,6 +58,7 @@ class StalledWritersTest extends LabTest {
     private static final int REFUSED_TYPE = 0x88b6;
 
     private final Inbox senderSide = new Inbox();
+    private Channel asker;
 
     @BeforeEach
     void listen() throws InterruptedException {
@@ -95,7 +102,9 @@ class StalledWritersTest extends LabTest {
 
         inbox.expect(Frames.range(0, 20, 64));
         for (int i = 0; i < 40; i += 2) {
-            assertThat(Await.failure(futures.get(i))).hasMessageContainingAll("refuses this frame", "firewall", "MTU");
+            assertThat(Await.failure(futures.get(i)))
+                    .isInstanceOf(SocketTimeoutException.class)
+                    .hasMessageContainingAll("refuses this frame", "firewall", "MTU");
         }
         assertThat(capture.statistics().received()).isLessThanOrEqualTo(5 * 20);
     }
@@ -231,6 +240,49 @@ class StalledWritersTest extends LabTest {
             assertThat(((TxTimestampEvent) senderSide.nextEvent()).frame().getInt(14))
                     .isEqualTo(i);
         }
+    }
+
+    /** Behind a slow qdisc, the kernel takes the stamp long after the send. */
+    @ParameterizedTest
+    @CsvSource({"false,false", "false,true", "true,false", "true,true"})
+    void aTimeStampComesBeforeWhatArrivedAfterIt(boolean batches, boolean queued) throws Exception {
+        if (queued) {
+            Shell.run("tc qdisc add dev " + veth.a() + " root tbf rate 1mbit burst 1600 limit 100000");
+        }
+        PacketMmapChannel peer = sender(veth.b());
+        BlockingQueue<String> order = new LinkedBlockingQueue<>();
+        Callable<?> askAndStayBusy = () -> {
+            asker.write(Unpooled.wrappedBuffer(Frames.numbered(0, 1400)));
+            asker.writeAndFlush(Unpooled.wrappedBuffer(Frames.numbered(0, 1400)));
+            inbox.next();
+            inbox.next();
+            Frames.send(peer, Frames.numbered(1));
+            return null;
+        };
+        Inbox asking = new Inbox() {
+            private int answers;
+
+            @Override
+            public void channelRead(ChannelHandlerContext ctx, Object answer) throws Exception {
+                super.channelRead(ctx, answer);
+                order.add("answer");
+                if (++answers == 1) {
+                    askAndStayBusy.call();
+                }
+            }
+
+            @Override
+            public void userEventTriggered(ChannelHandlerContext ctx, Object event) {
+                order.add("stamp");
+            }
+        };
+        asker = bind(
+                bootstrap(asking).clone(newGroup(1)).option(TX_TIMESTAMPS, true).option(READ_BATCHES, batches),
+                veth.sending());
+        onLoop(asker, askAndStayBusy);
+
+        await("two exchanges", () -> order.size() == 6);
+        assertThat(order).containsExactly("stamp", "stamp", "answer", "stamp", "stamp", "answer");
     }
 
     @Test
