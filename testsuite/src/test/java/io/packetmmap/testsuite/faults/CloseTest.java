@@ -1,6 +1,7 @@
 package io.packetmmap.testsuite.faults;
 
 import static io.packetmmap.channel.PacketMmapChannelOption.PROMISCUOUS;
+import static io.packetmmap.channel.PacketMmapChannelOption.RING_VERSION;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
 import static io.packetmmap.channel.PacketMmapChannelOption.TX_RING_BYTES;
 import static io.packetmmap.testsuite.lab.Await.await;
@@ -11,23 +12,29 @@ import io.netty.bootstrap.Bootstrap;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
 import io.netty.buffer.Unpooled;
-import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelFutureListener;
 import io.netty.channel.ChannelHandler;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelOption;
+import io.netty.channel.EventLoopGroup;
+import io.netty.channel.SimpleChannelInboundHandler;
+import io.netty.channel.epoll.EpollDatagramChannel;
+import io.netty.channel.socket.DatagramPacket;
+import io.netty.channel.socket.SocketProtocolFamily;
 import io.netty.util.IllegalReferenceCountException;
 import io.netty.util.concurrent.Future;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.channel.RingVersion;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.MacAddress;
+import io.packetmmap.link.PacketAddress;
 import io.packetmmap.link.PacketType;
 import io.packetmmap.testsuite.lab.Await;
 import io.packetmmap.testsuite.lab.Frames;
 import io.packetmmap.testsuite.lab.Inbox;
 import io.packetmmap.testsuite.lab.LabTest;
+import io.packetmmap.testsuite.lab.Loop;
 import io.packetmmap.testsuite.lab.Namespace;
 import io.packetmmap.testsuite.lab.Probe;
 import io.packetmmap.testsuite.lab.Shell;
@@ -36,10 +43,11 @@ import io.packetmmap.watchdog.Watchdog;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.nio.channels.ClosedChannelException;
+import java.nio.charset.StandardCharsets;
+import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.BlockingQueue;
-import java.util.concurrent.Callable;
-import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.IntStream;
@@ -115,7 +123,7 @@ class CloseTest extends LabTest {
     @EnumSource(names = {"V2", "V3"})
     void framesWhosePromiseSucceededLeaveAndTheOthersFail(RingVersion version) throws Exception {
         Shell.run("tc qdisc add dev " + veth.a() + " root tbf rate 2mbit burst 3000 limit 10000000");
-        bind(bootstrap(inbox), veth.receiving());
+        Inbox leaving = leavingFrames();
         PacketMmapChannel channel =
                 bind(bootstrap(new Inbox(), version).option(ChannelOption.SO_SNDBUF, 20_000), veth.sending());
         List<ChannelFuture> futures = onLoop(channel, () -> {
@@ -133,9 +141,9 @@ class CloseTest extends LabTest {
         assertThat(succeeded).isBetween(4, 299);
         assertThat(futures.subList(succeeded, 300))
                 .allMatch(future -> future.cause() instanceof ClosedChannelException);
-        inbox.expect(Frames.range(0, succeeded, 1000));
+        leaving.expect(Frames.range(0, succeeded, 1000));
         Frames.send(sender(), Frames.numbered(-1));
-        inbox.expect(Frames.numbered(-1));
+        leaving.expect(Frames.numbered(-1));
     }
 
     @ParameterizedTest
@@ -160,44 +168,49 @@ class CloseTest extends LabTest {
     @ParameterizedTest
     @EnumSource(names = {"V2", "V3"})
     void theLoopServesOtherChannelsDuringTheBindAndCloseOfALargeRing(RingVersion version) throws Exception {
-        AtomicInteger rounds = new AtomicInteger();
-        ChannelHandler echo = new Inbox() {
-            @Override
-            public void channelRead(ChannelHandlerContext ctx, Object frame) {
-                rounds.incrementAndGet();
-                ctx.writeAndFlush(frame);
-            }
-        };
-        Veth other = newVeth(1500);
-        bind(bootstrap(echo), other.receiving());
-        Frames.send(bind(bootstrap(echo), other.sending()), Frames.numbered(0));
+        Path shim = directory.resolve("held.so");
+        Path source = Shell.ROOT.resolve("testsuite/src/test/c/held/calls.c");
+        Shell.run(List.of("gcc", "-Wall", "-Werror", "-shared", "-fPIC", "-o", shim.toString(), source.toString()));
+        List<String> command = new ArrayList<>(List.of("env", "LD_PRELOAD=" + shim));
+        command.addAll(Shell.java(BindAndClose.class, List.of("-XX:TieredStopAtLevel=1"), veth.b(), version.name()));
 
-        // A busy machine may give the loop little time in one try. One that is blocked has no round in any.
-        await("the loop to serve others during both", () -> {
-            Channel large = bootstrap(holder, version)
-                    .option(RX_RING_BYTES, 256L << 20)
-                    .register()
-                    .sync()
-                    .channel();
-            int duringBind = roundsDuring(large, rounds, () -> large.bind(veth.receiving()));
-            tcpreplay(veth.a(), Frames.range(0, 1, 64));
-            FrameBuf frame = Await.take(held);
-            int duringClose = roundsDuring(large, rounds, large::close);
-            frame.release();
-            assertThat(List.of(duringBind, duringClose)).as("both succeed").doesNotContain(-1);
-            return duringBind > 5 && duringClose > 5;
-        });
+        assertThat(Shell.run(command)).containsSubsequence("setsockopt", "mmap", "bound", "mremap", "close", "closed");
     }
 
-    /** Both counts are taken on the loop, so an operation that blocked it would show none. */
-    private static int roundsDuring(Channel channel, AtomicInteger rounds, Callable<ChannelFuture> operation)
-            throws Exception {
-        CompletableFuture<Integer> during = new CompletableFuture<>();
-        onLoop(channel, () -> {
-            int before = rounds.get();
-            return operation.call().addListener(done -> during.complete(done.isSuccess() ? rounds.get() - before : -1));
-        });
-        return during.get();
+    /** Binds and closes a channel beside an echo, which prints the names of the calls that are held for it. */
+    static final class BindAndClose {
+        private BindAndClose() {}
+
+        public static void main(String[] arguments) throws Exception {
+            EventLoopGroup group = Loop.OURS.newGroup(1);
+            new Bootstrap()
+                    .group(group)
+                    .channelFactory(() -> new EpollDatagramChannel(SocketProtocolFamily.INET))
+                    .handler(new SimpleChannelInboundHandler<DatagramPacket>() {
+                        @Override
+                        protected void channelRead0(ChannelHandlerContext ctx, DatagramPacket call) {
+                            System.out.println(call.content().toString(StandardCharsets.US_ASCII));
+                            ctx.writeAndFlush(new DatagramPacket(call.content().retain(), call.sender()));
+                        }
+                    })
+                    .bind("127.0.0.1", 7)
+                    .sync();
+            PacketMmapChannel channel = bind(
+                    new Bootstrap()
+                            .group(group)
+                            .channel(PacketMmapChannel.class)
+                            .option(RING_VERSION, RingVersion.valueOf(arguments[1]))
+                            .option(RX_RING_BYTES, 256L << 20)
+                            .handler(new Inbox()),
+                    PacketAddress.of(arguments[0]));
+            System.out.println("bound");
+            ByteBuf outlivesTheRing =
+                    onLoop(channel, () -> channel.txAllocator().buffer());
+            channel.close().sync();
+            System.out.println("closed");
+            outlivesTheRing.release();
+            System.exit(0);
+        }
     }
 
     @ParameterizedTest
