@@ -1,6 +1,7 @@
 package io.packetmmap.testsuite.family;
 
 import static io.packetmmap.channel.PacketMmapChannelOption.RING_VERSION;
+import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
 import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
 
@@ -14,19 +15,30 @@ import io.netty.channel.ChannelHandler;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.channel.EventLoop;
+import io.netty.channel.EventLoopGroup;
+import io.netty.channel.IoEventLoop;
+import io.netty.channel.IoHandlerFactory;
+import io.netty.channel.MultiThreadIoEventLoopGroup;
+import io.netty.channel.SingleThreadIoEventLoop;
 import io.netty.util.ReferenceCountUtil;
 import io.netty.util.ResourceLeakDetector;
+import io.netty.util.concurrent.ScheduledFuture;
 import io.packetmmap.channel.PacketMmapDatagramChannel;
+import io.packetmmap.channel.PacketMmapIoHandler;
 import io.packetmmap.channel.PacketMmapServerChannel;
 import io.packetmmap.channel.RingVersion;
 import io.packetmmap.link.LinkDatagram;
 import io.packetmmap.testsuite.lab.Frames;
 import io.packetmmap.testsuite.lab.LabTest;
+import io.packetmmap.testsuite.lab.Probe;
 import io.packetmmap.testsuite.lab.Veth;
 import java.lang.management.ManagementFactory;
 import java.util.Collections;
 import java.util.List;
 import java.util.concurrent.Callable;
+import java.util.concurrent.Executor;
+import java.util.concurrent.Semaphore;
+import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicInteger;
 import java.util.stream.IntStream;
 import java.util.stream.Stream;
@@ -36,9 +48,14 @@ import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 
-/** The garbage and the copies that datagrams and children cause. Pools fill first, so each test waits for a good round. */
+/**
+ * The garbage and the copies that datagrams and children cause. Each round is in the ring before its reader starts, so
+ * the number of turns does not depend on the machine. Pools fill in the first rounds, and all later ones count.
+ */
 class DatagramCostTest extends LabTest {
     private static final int ROUND = 2000;
+    private static final int ROUNDS_TO_WARM_UP = 5;
+    private static final int ROUNDS = 10;
     private static final int MAX_GARBAGE = 96;
 
     /** The test's own tasks make a little, and the smallest object has 16 bytes. */
@@ -47,6 +64,7 @@ class DatagramCostTest extends LabTest {
     private final ResourceLeakDetector.Level usualLevel = ResourceLeakDetector.getLevel();
     private final AtomicInteger read = new AtomicInteger();
     private volatile Channel reader;
+    private volatile boolean timeStandsStill;
 
     @BeforeEach
     void useTheDefaultLeakDetection() {
@@ -70,52 +88,88 @@ class DatagramCostTest extends LabTest {
                 .mapToObj(i -> ServerContract.request(i % 100, i))
                 .toList();
 
-        awaitGarbageOfAtMost(MAX_GARBAGE, () -> receive(sender, frames), channel);
+        expectGarbageOfAtMost(MAX_GARBAGE, () -> receive(channel, sender, frames), channel);
 
         ByteBuf payload = Unpooled.directBuffer().writeZero(50);
         LinkDatagram datagram = new LinkDatagram(payload, veth.receiving().withMac(Veth.MAC_A));
-        awaitGarbageOfAtMost(LESS_THAN_AN_OBJECT, () -> send(channel, datagram), channel);
+        expectGarbageOfAtMost(LESS_THAN_AN_OBJECT, () -> send(channel, datagram), channel);
         channel.connect(datagram.recipient()).sync();
-        awaitGarbageOfAtMost(LESS_THAN_AN_OBJECT, () -> send(channel, payload), channel);
+        expectGarbageOfAtMost(LESS_THAN_AN_OBJECT, () -> send(channel, payload), channel);
         payload.release();
     }
 
     @ParameterizedTest
     @CsvSource({"true, V2", "false, V2", "false, V3"})
     void aChildThatReleasesAtOnceCostsOneSmallObjectAndNoCopy(boolean sameLoop, RingVersion version) throws Exception {
+        EventLoopGroup serverLoop = own(newLoopWithAClockThatStops());
         PacketMmapServerChannel server = (PacketMmapServerChannel) new ServerBootstrap()
-                .group(group, sameLoop ? group : newGroup(1))
+                .group(serverLoop, sameLoop ? serverLoop : group)
                 .channel(PacketMmapServerChannel.class)
                 .option(RING_VERSION, version)
+                .option(RX_RING_BYTES, 8L << 20)
                 .childHandler(new Releaser())
                 .bind(veth.receiving())
                 .sync()
                 .channel();
         Channel sender = sender();
         List<byte[]> frames = Collections.nCopies(ROUND, Frames.numbered(0, 1400));
-        receive(sender, frames.subList(0, 1));
+        receive(server, sender, frames.subList(0, 1));
 
-        // A child that the machine keeps off the CPU for long is copied for, by design.
-        await("a ringful without a copy", () -> {
-            long before = server.statistics().copied();
-            int total = read.get() + ROUND;
-            onLoop(server, () -> {
-                Frames.send(sender, frames);
-                return null;
-            });
-            await("the frames", () -> read.get() == total);
-            return server.statistics().copied() == before;
-        });
-        awaitGarbageOfAtMost(MAX_GARBAGE, () -> receive(sender, frames), server, reader);
+        // The server waits for a late child only so long, and then copies for it. Here that time never comes.
+        timeStandsStill = true;
+        // Nor does it wait while a half-full ring grows, as V3's does when it hands its last block over.
+        int burst = version == RingVersion.V2 ? 2 * ROUND : ROUND;
+        Semaphore lateChild = hold(group.next());
+        try {
+            sendWhileHeld(server, sender, Collections.nCopies(burst, frames.get(0)));
+            Probe.awaitAsleep(server.eventLoop());
+        } finally {
+            lateChild.release();
+        }
+        await("the frames", () -> read.get() == 1 + burst);
+        expectGarbageOfAtMost(MAX_GARBAGE, () -> receive(server, sender, frames), server, reader);
+        assertThat(server.statistics().copied()).isZero();
+        timeStandsStill = false;
 
         ByteBuf payload = Unpooled.directBuffer().writeZero(50);
-        awaitGarbageOfAtMost(LESS_THAN_AN_OBJECT, () -> send(reader, payload), server, reader);
+        expectGarbageOfAtMost(LESS_THAN_AN_OBJECT, () -> send(reader, payload), server, reader);
         payload.release();
     }
 
-    private Void receive(Channel sender, List<byte[]> frames) throws Exception {
+    private EventLoopGroup newLoopWithAClockThatStops() {
+        return new MultiThreadIoEventLoopGroup(1, PacketMmapIoHandler.newFactory()) {
+            @Override
+            protected IoEventLoop newChild(Executor executor, IoHandlerFactory handlers, Object... unused) {
+                return new SingleThreadIoEventLoop(this, executor, handlers) {
+                    @Override
+                    public ScheduledFuture<?> schedule(Runnable task, long delay, TimeUnit unit) {
+                        return super.schedule(task, delay, timeStandsStill ? TimeUnit.DAYS : unit);
+                    }
+                };
+            }
+        };
+    }
+
+    /** Keeps a loop in a task until the semaphore is released. */
+    private static Semaphore hold(EventLoop loop) throws Exception {
+        Semaphore gate = new Semaphore(0);
+        loop.execute(gate::acquireUninterruptibly);
+        await("the loop to be held", gate::hasQueuedThreads);
+        return gate;
+    }
+
+    private static void sendWhileHeld(Channel receiver, Channel sender, List<byte[]> frames) throws Exception {
+        Semaphore gate = hold(receiver.eventLoop());
+        try {
+            Frames.send(sender, frames);
+        } finally {
+            gate.release();
+        }
+    }
+
+    private Void receive(Channel receiver, Channel sender, List<byte[]> frames) throws Exception {
         int total = read.get() + frames.size();
-        Frames.send(sender, frames);
+        sendWhileHeld(receiver, sender, frames);
         await("the frames", () -> read.get() == total);
         return null;
     }
@@ -128,30 +182,48 @@ class DatagramCostTest extends LabTest {
             channel.flush();
         };
         for (int sent = 0; sent < ROUND; sent += 200) {
-            channel.eventLoop().submit(batch).sync();
+            if (channel.parent() instanceof PacketMmapServerChannel server
+                    && !server.eventLoop().equals(channel.eventLoop())) {
+                // The child learns of all results at once. How often it would wake otherwise depends on the machine.
+                long total = server.statistics().sent() + 200;
+                Semaphore gate = new Semaphore(0);
+                channel.eventLoop().execute(() -> {
+                    batch.run();
+                    gate.acquireUninterruptibly();
+                });
+                try {
+                    await("the server to send", () -> server.statistics().sent() == total);
+                } finally {
+                    gate.release();
+                }
+            } else {
+                channel.eventLoop().submit(batch).sync();
+            }
             await("the writes", () -> ReferenceCountUtil.refCnt(message) == 1);
         }
         return null;
     }
 
-    private static void awaitGarbageOfAtMost(int bytesPerFrame, Callable<?> round, Channel... channels)
+    private static void expectGarbageOfAtMost(int bytesPerFrame, Callable<?> round, Channel... channels)
             throws Exception {
-        ThreadMXBean threads = (ThreadMXBean) ManagementFactory.getThreadMXBean();
-        List<EventLoop> loops =
-                Stream.of(channels).map(Channel::eventLoop).distinct().toList();
-        long each = Long.MAX_VALUE;
-        for (int tries = 0; tries < 100 && each > bytesPerFrame; tries++) {
-            long bytes = 0;
-            for (EventLoop loop : loops) {
-                bytes -= loop.submit(threads::getCurrentThreadAllocatedBytes).get();
-            }
+        long before = 0;
+        for (int i = -ROUNDS_TO_WARM_UP; i < ROUNDS; i++) {
+            before = i == 0 ? allocatedBytes(channels) : before;
             round.call();
-            for (EventLoop loop : loops) {
-                bytes += loop.submit(threads::getCurrentThreadAllocatedBytes).get();
-            }
-            each = bytes / ROUND;
         }
-        assertThat(each).as("bytes of garbage for each frame").isLessThanOrEqualTo(bytesPerFrame);
+        assertThat((allocatedBytes(channels) - before) / (ROUNDS * ROUND))
+                .as("bytes of garbage for each frame")
+                .isLessThanOrEqualTo(bytesPerFrame);
+    }
+
+    private static long allocatedBytes(Channel... channels) throws Exception {
+        ThreadMXBean threads = (ThreadMXBean) ManagementFactory.getThreadMXBean();
+        long bytes = 0;
+        for (EventLoop loop :
+                Stream.of(channels).map(Channel::eventLoop).distinct().toList()) {
+            bytes += loop.submit(threads::getCurrentThreadAllocatedBytes).get();
+        }
+        return bytes;
     }
 
     @ChannelHandler.Sharable
