@@ -23,6 +23,7 @@ import io.packetmmap.testsuite.lab.Await;
 import io.packetmmap.testsuite.lab.Frames;
 import io.packetmmap.testsuite.lab.LabTest;
 import io.packetmmap.testsuite.lab.Loop;
+import io.packetmmap.testsuite.lab.LoopWatch;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.net.InetAddress;
@@ -40,7 +41,8 @@ import org.junit.jupiter.params.provider.EnumSource;
 
 /**
  * Work that has no end of its own shares a loop with a TCP connection and a timer. Both become due when the work
- * begins, and must be served within a number of frames, so the machine's speed does not matter.
+ * begins, and must be served within a number of frames, so the machine's speed does not matter. The loop must not
+ * block meanwhile.
  */
 class FairnessTest extends LabTest {
     private static final int FRAME_LIMIT = 3000;
@@ -141,18 +143,21 @@ class FairnessTest extends LabTest {
 
     private void race(String name, int limit, Runnable work) throws Exception {
         Race fresh = new Race(limit);
-        shared.execute(() -> {
-            race = fresh;
-            try {
-                client.getOutputStream().write(0);
-            } catch (IOException e) {
-                throw new UncheckedIOException(e);
-            }
-            shared.schedule(fresh.neighbours::countDown, 0, TimeUnit.NANOSECONDS);
-            work.run();
-        });
-        assertThat(fresh.neighbours.await(Await.PATIENCE.toSeconds(), TimeUnit.SECONDS))
-                .isTrue();
+        LoopWatch watch = new LoopWatch(shared.next());
+        try (watch) {
+            shared.execute(() -> {
+                race = fresh;
+                try {
+                    client.getOutputStream().write(0);
+                } catch (IOException e) {
+                    throw new UncheckedIOException(e);
+                }
+                shared.schedule(fresh.neighbours::countDown, 0, TimeUnit.NANOSECONDS);
+                work.run();
+            });
+            assertThat(fresh.neighbours.await(Await.PATIENCE.toSeconds(), TimeUnit.SECONDS))
+                    .isTrue();
+        }
         assertThat(fresh.frames).as("frames of " + name).isLessThan(limit);
     }
 

@@ -57,6 +57,10 @@ final class Ledger {
         return true;
     }
 
+    boolean hasLived(Channel channel) {
+        return lives.containsKey(channel);
+    }
+
     /** Throws what has gone wrong so far. */
     void check() {
         writes.removeIf(this::hasEnded);

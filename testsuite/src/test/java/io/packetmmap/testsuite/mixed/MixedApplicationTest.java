@@ -13,6 +13,7 @@ import io.netty.bootstrap.ServerBootstrap;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandler;
+import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInitializer;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.channel.PacketMmapDatagramChannel;
@@ -28,9 +29,11 @@ import io.packetmmap.watchdog.Watchdog;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Map;
+import java.util.Queue;
 import java.util.SplittableRandom;
 import java.util.TreeMap;
 import java.util.concurrent.ConcurrentHashMap;
+import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.concurrent.atomic.LongAdder;
@@ -52,7 +55,6 @@ class MixedApplicationTest extends LabTest {
     private static final int FRAMES_PER_STEP = 400;
 
     private final Map<String, LongAdder> totals = new ConcurrentHashMap<>();
-    private long longestWaitNanos;
 
     @Test
     @Timeout(value = 1, unit = TimeUnit.DAYS)
@@ -73,9 +75,7 @@ class MixedApplicationTest extends LabTest {
         assertThat(totals)
                 .containsKeys("frames", "batches", "datagrams", "payloads of children", "echoes", "forwarded");
         if (SECONDS > 0) {
-            System.out.printf(
-                    "%d rounds; a neighbour waited for at most %d ms of its loop's CPU time; %s%n",
-                    seed - FIRST_SEED, TimeUnit.NANOSECONDS.toMillis(longestWaitNanos), new TreeMap<>(totals));
+            System.out.printf("%d rounds; %s%n", seed - FIRST_SEED, new TreeMap<>(totals));
         }
     }
 
@@ -86,6 +86,7 @@ class MixedApplicationTest extends LabTest {
         private final Holder holder = new Holder();
         private final List<Neighbourhood> loops = new ArrayList<>();
         private final List<Channel> relays = new ArrayList<>();
+        private final Queue<Channel> accepted = new ConcurrentLinkedQueue<>();
 
         Round(long seed, Veth onward) {
             random = new SplittableRandom(seed);
@@ -109,7 +110,7 @@ class MixedApplicationTest extends LabTest {
                     return source.sent() >= target || source.isExhausted();
                 });
                 for (Neighbourhood loop : loops) {
-                    longestWaitNanos = Math.max(longestWaitNanos, loop.checkProgress());
+                    loop.checkProgress();
                 }
                 disturb(step);
             }
@@ -140,7 +141,13 @@ class MixedApplicationTest extends LabTest {
                             new ServerBootstrap()
                                     .group(pick(loops).group, pick(loops).group)
                                     .channel(PacketMmapServerChannel.class)
-                                    .handler(ledger.new Witness())
+                                    .handler(ledger.new Witness() {
+                                        @Override
+                                        public void channelRead(ChannelHandlerContext ctx, Object child) {
+                                            accepted.add((Channel) child);
+                                            ctx.fireChannelRead(child);
+                                        }
+                                    })
                                     .childHandler(relays(around)))
                     .map(bootstrap -> bootstrap
                             .option(RING_VERSION, pick(List.of(RingVersion.V2, RingVersion.V3)))
@@ -199,6 +206,7 @@ class MixedApplicationTest extends LabTest {
             for (Neighbourhood loop : loops) {
                 loop.stopWrites();
             }
+            assertThat(Watchdog.take("")).as("warnings before any loop ends").isEmpty();
             List<Neighbourhood> left = new ArrayList<>(loops);
             while (!left.isEmpty()) {
                 var ended = left.remove(random.nextInt(left.size()))
@@ -211,9 +219,24 @@ class MixedApplicationTest extends LabTest {
             for (Neighbourhood loop : loops) {
                 loop.group.terminationFuture().sync();
             }
-            // As with TCP, Netty complains of a peer that is accepted as the children's group ends.
-            Watchdog.take("ServerBootstrapAcceptor.channelRead");
-            Watchdog.take("Failed to register an accepted channel");
+            checkChildrenThatFoundNoLoop();
+        }
+
+        /** As with TCP, Netty warns of a child whose loop has ended. The server must not go on making such children. */
+        private void checkChildrenThatFoundNoLoop() {
+            int turnedAway = 0;
+            for (Channel child : accepted) {
+                List<String> warnings = Watchdog.take("[id: 0x" + child.id().asShortText());
+                if (!warnings.isEmpty()) {
+                    turnedAway++;
+                    assertThat(ledger.hasLived(child)).as("%s", warnings).isFalse();
+                    assertThat(warnings)
+                            .hasSizeLessThanOrEqualTo(2)
+                            .allMatch(text -> text.contains("RejectedExecutionException"));
+                    ledger.count("children that found no loop");
+                }
+            }
+            assertThat(turnedAway).as("children that found no loop").isLessThanOrEqualTo(2 * Payloads.PEERS);
         }
     }
 }

@@ -1,5 +1,7 @@
 package io.packetmmap.testsuite.mixed;
 
+import static io.packetmmap.testsuite.lab.Await.await;
+
 import io.netty.bootstrap.Bootstrap;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
@@ -14,26 +16,21 @@ import io.netty.channel.uring.IoUringChannelOption;
 import io.netty.channel.uring.IoUringSocketChannel;
 import io.netty.util.ReferenceCountUtil;
 import io.netty.util.concurrent.Future;
-import io.packetmmap.testsuite.lab.Await;
 import io.packetmmap.testsuite.lab.Loop;
+import io.packetmmap.testsuite.lab.LoopWatch;
 import java.io.BufferedInputStream;
 import java.io.DataInputStream;
 import java.io.EOFException;
 import java.io.IOException;
-import java.lang.management.ManagementFactory;
-import java.lang.management.ThreadMXBean;
 import java.net.InetAddress;
 import java.net.ServerSocket;
 import java.net.Socket;
-import java.util.concurrent.BlockingQueue;
-import java.util.concurrent.LinkedBlockingQueue;
+import java.util.concurrent.Semaphore;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.locks.LockSupport;
 
 /** One event loop, with a TCP connection whose far end reads payloads slowly and checks them. */
 final class Neighbourhood {
-    private static final ThreadMXBean THREADS = ManagementFactory.getThreadMXBean();
-
     final Loop kind;
     final EventLoopGroup group;
 
@@ -41,10 +38,8 @@ final class Neighbourhood {
     private final Channel tcp;
     private final Socket farEnd;
     private final Thread reader = new Thread(this::readPayloads);
-    private final long loopThread;
-
-    /** The loop's CPU time at each read from TCP. */
-    private final BlockingQueue<Long> pings = new LinkedBlockingQueue<>();
+    private final LoopWatch watch;
+    private final Semaphore pings = new Semaphore(0);
 
     private volatile boolean ending;
 
@@ -60,7 +55,7 @@ final class Neighbourhood {
                     @Override
                     public void channelRead(ChannelHandlerContext ctx, Object ping) {
                         ReferenceCountUtil.release(ping);
-                        pings.add(THREADS.getCurrentThreadCpuTime());
+                        pings.release();
                     }
                 });
         try (ServerSocket listener = new ServerSocket(0, 1, InetAddress.getLoopbackAddress())) {
@@ -73,7 +68,7 @@ final class Neighbourhood {
             ledger.count("TCP connections that send without a copy");
         }
         farEnd.setTcpNoDelay(true);
-        loopThread = group.submit(() -> Thread.currentThread().getId()).get();
+        watch = new LoopWatch(group.next());
         reader.setDaemon(true);
         reader.start();
     }
@@ -117,13 +112,11 @@ final class Neighbourhood {
         }
     }
 
-    /** Has the loop read from TCP and run a timer. Returns the CPU time that it spent before, in nanoseconds. */
-    long checkProgress() throws Exception {
-        Future<Long> timer = group.schedule(THREADS::getCurrentThreadCpuTime, 1, TimeUnit.MILLISECONDS);
+    /** Has the loop read from TCP and run a timer. */
+    void checkProgress() throws Exception {
+        Future<?> timer = group.schedule(() -> {}, 1, TimeUnit.MILLISECONDS);
         farEnd.getOutputStream().write(0);
-        long start = THREADS.getThreadCpuTime(loopThread);
-        long patience = Await.PATIENCE.toSeconds();
-        return Math.max(Await.take(pings), timer.get(patience, TimeUnit.SECONDS)) - start;
+        await("a read and a timer on " + kind, () -> timer.isSuccess() && pings.tryAcquire());
     }
 
     /** Ends the TCP connection in good order, which leaves the loop to the channels under test. */
@@ -134,5 +127,6 @@ final class Neighbourhood {
         tcp.writeAndFlush(Unpooled.EMPTY_BUFFER).await();
         tcp.close().sync();
         reader.join();
+        watch.close();
     }
 }
