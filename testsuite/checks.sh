@@ -81,6 +81,15 @@ test_named() {
   class=$(tests_in "${2:-$root}/testsuite" io | grep "\.${1%%#*}$") && [[ $class != *$'\n'* ]] && echo "${class%.*}.$1"
 }
 
+# Usage: name_tests CHECKOUT [CLASS[#METHOD]...]. Sets tests to their full names.
+name_tests() {
+  local test
+  tests=()
+  for test in "${@:2}"; do
+    tests+=("$(test_named "$test" "$1")") || fail "there is not exactly one class ${test%%#*} in the test suite"
+  done
+}
+
 # Usage: run_tests CHECKOUT CLASSPATH (TEST | JVM_FLAG)...
 # Shares the tests among TEST_JVMS JVMs, three by default, each in a namespace of its own.
 run_tests() {
