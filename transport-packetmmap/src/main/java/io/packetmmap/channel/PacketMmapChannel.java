@@ -4,11 +4,15 @@ import io.netty.buffer.ByteBuf;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelPromise;
 import io.netty.util.internal.StringUtil;
+import io.packetmmap.filter.PacketFilter;
 import io.packetmmap.internal.buffer.Batches;
 import io.packetmmap.internal.buffer.FlushMarker;
+import io.packetmmap.internal.io.IoDriver;
+import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
+import java.io.IOException;
 
 /**
  * A channel of whole frames. It reads {@link FrameBuf}s over the RX ring's own memory, and writes any {@link ByteBuf}
@@ -45,6 +49,30 @@ public final class PacketMmapChannel extends AbstractPacketMmapChannel {
      */
     public PacketMmapChannel(int fd) {
         super(ChannelKind.FRAMES, adopt(fd));
+    }
+
+    /**
+     * Lets no more frames in, reads those that are in the ring, and then closes. {@link #close()} discards them.
+     *
+     * <p>They are read even if auto-read is off, but no faster than a recorder that leaves frames in the ring takes them.
+     * A V3 block that is not full comes when the kernel hands it over, after {@link
+     * PacketMmapChannelOption#BLOCK_TIMEOUT_MILLIS}. A close cuts this short, and so does the event loop's shutdown.
+     *
+     * @return the {@link #closeFuture()}
+     */
+    public ChannelFuture drainAndClose() {
+        IoDriver driver = driver();
+        if (driver == null) {
+            close();
+            return closeFuture();
+        }
+        try {
+            driver.socket.setFilter(PacketFilter.all().negate());
+        } catch (IOException framesKeepComing) {
+            // The drain then ends after one lap of the ring.
+        }
+        LoopTasks.execute(this, driver::drainAndClose);
+        return closeFuture();
     }
 
     // A batch's marks count as they stand on the caller's thread, though the write may reach the channel later.

@@ -131,6 +131,14 @@ public final class RxRing extends Ring<RxFrame> {
         return framesLeft > 0 || (acquireStatus(chunk, reader.offset + slotStatus) & Linux.TP_STATUS_USER) != 0;
     }
 
+    /**
+     * Returns whether the kernel has frames in a block that it has not handed over. After a full ring it may say so
+     * wrongly, until the block's next time-out.
+     */
+    public boolean isFillingBlock() {
+        return blocks && getInt(chunk, reader.offset + FrameLayout.BLOCK_FRAME_COUNT) != 0;
+    }
+
     /** Passes up to that many frames to the handler, then gets those that it holds out of the kernel's way. */
     public void read(Handler handler, int limit) throws IOException {
         boolean goOn = true;

@@ -33,6 +33,10 @@ public final class FrameReader implements RxRing.Handler {
     private final RxRing ring;
     private final boolean batches;
 
+    // Set by ReadOverride. A pause counts above a drain, and a drain above the channel's requests.
+    boolean paused;
+    boolean draining;
+
     private volatile boolean requested;
     private boolean inTurn;
     private int frames;
@@ -55,7 +59,7 @@ public final class FrameReader implements RxRing.Handler {
     }
 
     Need need() {
-        return !requested ? Need.REQUEST : ring.hasFrames() ? Need.TURN : Need.FRAMES;
+        return paused || !(requested || draining) ? Need.REQUEST : ring.hasFrames() ? Need.TURN : Need.FRAMES;
     }
 
     /** Reads a bounded number of frames, and returns it. */
@@ -87,14 +91,18 @@ public final class FrameReader implements RxRing.Handler {
     public boolean onFrame(FrameBuf frame) {
         count(1);
         events.frameRead(frame);
-        return requested || events.readsOn();
+        return wantsMore();
     }
 
     @Override
     public boolean onBatch(FrameBatch batch) {
         count(batch.size());
         events.batchRead(batch);
-        return requested || events.readsOn();
+        return wantsMore();
+    }
+
+    private boolean wantsMore() {
+        return !paused && (requested || events.readsOn() || draining);
     }
 
     private void count(int received) {

@@ -2,6 +2,7 @@ package io.packetmmap.internal.io;
 
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelOutboundBuffer;
+import io.packetmmap.internal.buffer.BoundRing;
 import io.packetmmap.internal.loop.YieldingTask;
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.link.PacketAddress;
@@ -22,6 +23,7 @@ public final class IoDriver {
     private final LinkWatcher link;
     private final @Nullable ReadDriver reading;
     private final @Nullable WriteDriver writing;
+    private final ReadOverride override;
     private final YieldingTask failMoreWrites;
     private boolean running;
 
@@ -34,6 +36,8 @@ public final class IoDriver {
         writing = socket.tx == null ? null : new WriteDriver(channel, events, settings, socket, socket.tx, link);
         BooleanSupplier hasSent = writing == null ? events::takeHasSentElsewhere : writing::takeHasSent;
         reading = socket.rx == null ? null : new ReadDriver(channel, events, socket, socket.rx, link, hasSent);
+        override = new ReadOverride(channel, socket, reading);
+        channel.attr(BoundRing.KEY).set(override);
     }
 
     public void start() {
@@ -51,6 +55,7 @@ public final class IoDriver {
     public CompletableFuture<Void> stop() {
         running = false;
         link.stop();
+        override.stop();
         CompletableFuture<Void> nothing = CompletableFuture.completedFuture(null);
         return CompletableFuture.allOf(
                 reading == null ? nothing : reading.stop(), writing == null ? nothing : writing.stop());
@@ -70,9 +75,11 @@ public final class IoDriver {
     /** Makes up for what happened while the channel was on no loop. */
     public void catchUp() {
         link.refresh(true);
-        if (reading != null) {
-            reading.arrangeNextTurn();
-        }
+        override.check();
+    }
+
+    public void drainAndClose() {
+        override.drainAndClose();
     }
 
     public void onLinkNews(RouteSocket routes) {

@@ -23,7 +23,7 @@ final class ReadDriver implements Readiness.RingListener {
     private final RxRing ring;
     private final LinkWatcher link;
     private final BooleanSupplier hasSentLately;
-    private final FrameReader reader;
+    final FrameReader reader;
     private final DropReporter drops;
     private final YieldingTask nextTurn;
 
