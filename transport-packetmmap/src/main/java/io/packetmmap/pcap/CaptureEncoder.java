@@ -35,6 +35,7 @@ public abstract sealed class CaptureEncoder permits PcapEncoder, PcapngEncoder {
     final int snapLength;
 
     private final FrameRecord record = new FrameRecord();
+    private final FrameRecord.Sink<ByteBuf, RuntimeException> gatherer = this::gather;
     private ByteBuffer scratch = ByteBuffer.allocate(0);
 
     CaptureEncoder(LinkType linkType, int snapLength) {
@@ -84,44 +85,43 @@ public abstract sealed class CaptureEncoder permits PcapEncoder, PcapngEncoder {
     }
 
     /**
-     * Appends a frame's readable bytes and metadata, and returns {@code out}. The frame stays as it is.
+     * Appends a frame's readable bytes and metadata, and returns {@code out}. The frame stays as it is. An empty
+     * buffer is no frame, and appends nothing.
      *
      * @throws IllegalArgumentException if the format cannot hold the frame's link type or time; nothing is appended
      */
     public final ByteBuf encodeFrame(FrameBuf frame, ByteBuf out) {
-        putRecord(record.set(frame), scratch(maxRecordLength(record)));
+        if (record.set(frame).isEmpty()) {
+            return out;
+        }
+        putRecord(record, scratch(maxRecordLength(record)));
         return moveScratchTo(out);
     }
 
     /**
-     * Appends all frames of a batch but those that are left out, rewinds it, and returns {@code out}.
+     * Appends all frames of a batch but those that are left out, and returns {@code out}. A cursor that is on a frame
+     * stays there, and one that is past the last is rewound.
      *
      * @throws IllegalArgumentException if the format cannot hold some frame; the others have been appended
      */
     public final ByteBuf encodeBatch(FrameBatch batch, ByteBuf out) {
-        IllegalArgumentException refusal = null;
         scratch(GATHERED_BYTES);
-        for (batch.rewind(); batch.next(); ) {
-            if (batch.isLeftOut(batch.index())) {
-                continue;
-            }
-            int needed = maxRecordLength(record.set(batch));
-            if (scratch.remaining() < needed) {
-                moveScratchTo(out);
-                scratch(needed);
-            }
-            try {
-                putRecord(record, scratch);
-            } catch (IllegalArgumentException e) {
-                refusal = refusal == null ? e : refusal;
-            }
-        }
-        batch.rewind();
-        moveScratchTo(out);
-        if (refusal != null) {
+        try {
+            record.forEach(batch, out, gatherer);
+        } catch (IllegalArgumentException refusal) {
+            moveScratchTo(out);
             throw refusal;
         }
-        return out;
+        return moveScratchTo(out);
+    }
+
+    private void gather(FrameRecord frame, ByteBuf out) {
+        int needed = maxRecordLength(frame);
+        if (scratch.remaining() < needed) {
+            moveScratchTo(out);
+            scratch(needed);
+        }
+        putRecord(frame, scratch);
     }
 
     /**

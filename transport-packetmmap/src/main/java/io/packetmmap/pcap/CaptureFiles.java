@@ -1,22 +1,18 @@
 package io.packetmmap.pcap;
 
-import static java.nio.file.StandardOpenOption.CREATE;
-import static java.nio.file.StandardOpenOption.TRUNCATE_EXISTING;
-import static java.nio.file.StandardOpenOption.WRITE;
-
+import java.io.FileNotFoundException;
+import java.io.FileOutputStream;
 import java.io.IOException;
 import java.io.OutputStream;
-import java.nio.channels.Channels;
-import java.nio.channels.WritableByteChannel;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.time.Instant;
 import java.util.Iterator;
 import java.util.LinkedHashSet;
 import java.util.Locale;
 import java.util.Set;
 import java.util.SortedMap;
 import java.util.TreeMap;
-import java.util.function.LongFunction;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.stream.Stream;
@@ -29,14 +25,19 @@ final class CaptureFiles {
 
     private static final Pattern STEM_AND_EXTENSION = Pattern.compile("(?si)(.+?)((?:\\.[^.]*)?(?:\\.gz)?)");
 
-    private final LongFunction<Path> names;
+    interface Names {
+        /** The number counts from 0, and the time is when the file's period began. */
+        Path of(long number, Instant period);
+    }
+
+    private final Names names;
     private final int keep;
     /** The oldest first. */
     private final Set<Path> kept = new LinkedHashSet<>();
 
     private long opened;
 
-    CaptureFiles(LongFunction<Path> names, int keep) {
+    CaptureFiles(Names names, int keep) {
         this.names = names;
         this.keep = keep;
     }
@@ -58,24 +59,32 @@ final class CaptureFiles {
         }
         long first = earlier.isEmpty() ? 1 : earlier.lastKey() + 1;
         CaptureFiles files = new CaptureFiles(
-                count -> model.resolveSibling(stem + String.format(Locale.ROOT, "%06d", first + count) + extension),
+                (count, period) ->
+                        model.resolveSibling(stem + String.format(Locale.ROOT, "%06d", first + count) + extension),
                 keep);
         files.kept.addAll(earlier.values());
         return files;
     }
 
-    CaptureOutput openNext() throws IOException {
-        Path file = names.apply(opened++);
-        WritableByteChannel channel = Files.newByteChannel(file, CREATE, TRUNCATE_EXISTING, WRITE);
+    CaptureOutput openNext(Instant period) throws IOException {
+        Path file = names.of(opened++, period);
+        OutputStream stream = create(file);
         try {
             deleteOldest(file);
-            OutputStream stream = Channels.newOutputStream(channel);
-            return file.toString().toLowerCase(Locale.ROOT).endsWith(".gz")
-                    ? new CaptureOutput(new FastGzip(stream), null)
-                    : new CaptureOutput(stream, channel);
+            boolean compresses = file.toString().toLowerCase(Locale.ROOT).endsWith(".gz");
+            return CaptureOutput.withChannelIfAny(compresses ? new FastGzip(stream) : stream);
         } catch (Throwable t) {
-            channel.close();
+            stream.close();
             throw t;
+        }
+    }
+
+    /** The first kind of stream needs no direct memory. The second serves any file system, and has precise errors. */
+    private static OutputStream create(Path file) throws IOException {
+        try {
+            return new FileOutputStream(file.toFile());
+        } catch (FileNotFoundException | UnsupportedOperationException e) {
+            return Files.newOutputStream(file);
         }
     }
 

@@ -31,18 +31,22 @@ final class CaptureOutput implements Closeable {
         return new CaptureOutput(stream, plainFile ? ((FileOutputStream) stream).getChannel() : null);
     }
 
-    /** If not, what is given to {@link #write} must be on the heap. */
+    /** Returns whether a direct buffer saves {@link #write} a copy. */
     boolean takesDirectBuffers() {
         return channel != null;
     }
 
     /** Writes and flushes a buffer's remaining bytes. */
     void write(ByteBuffer bytes) throws IOException {
-        if (channel == null) {
+        if (bytes.hasArray()) {
+            // Not through the channel, which would need direct memory for a copy.
             stream.write(bytes.array(), bytes.arrayOffset() + bytes.position(), bytes.remaining());
             bytes.position(bytes.limit());
             stream.flush();
             checkHiddenError();
+        } else if (channel == null) {
+            // An earlier file of the recording took direct buffers.
+            write(ByteBuffer.allocate(bytes.remaining()).put(bytes).flip());
         } else {
             while (bytes.hasRemaining()) {
                 if (channel.write(bytes) == 0) {

@@ -2,6 +2,7 @@ package io.packetmmap.pcap;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.ChannelDuplexHandler;
+import io.netty.channel.ChannelHandler;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelPromise;
 import io.netty.util.concurrent.DefaultThreadFactory;
@@ -10,26 +11,31 @@ import io.netty.util.concurrent.GlobalEventExecutor;
 import io.netty.util.concurrent.Promise;
 import io.netty.util.internal.logging.InternalLogger;
 import io.netty.util.internal.logging.InternalLoggerFactory;
+import io.packetmmap.internal.buffer.Batches;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.LinkType;
-import io.packetmmap.link.PacketAddress;
 import java.io.IOException;
 import java.io.OutputStream;
 import java.io.UncheckedIOException;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.time.Instant;
+import java.util.Map;
 import java.util.Objects;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ThreadFactory;
 import java.util.concurrent.TimeUnit;
 import java.util.concurrent.atomic.AtomicBoolean;
 import java.util.concurrent.atomic.AtomicReference;
+import java.util.function.Function;
 import java.util.function.LongFunction;
 import java.util.function.LongSupplier;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Records the buffers and batches that a channel reads and writes, and passes them on untouched, a batch rewound. Its
- * place is first in the pipeline, and it serves one channel.
+ * Records the buffers and batches that a channel reads and writes, and passes them on untouched. Its place is first in
+ * the pipeline. It may be in several, on any event loops, to record them all in one file. An empty buffer is no frame.
+ * A batch's cursor stays where it is, except that a batch which was read to its end is passed on rewound.
  *
  * <pre>{@code
  * pipeline.addFirst(CaptureRecorder.builder(Path.of("trace.pcapng"), CaptureFormat.PCAPNG)
@@ -39,15 +45,17 @@ import org.jspecify.annotations.Nullable;
  * }</pre>
  *
  * <p>It copies each frame to bounded memory, from which a thread of its own writes to the stream, so a slow disk never
- * blocks the event loop. A frame that finds no room is counted in {@link #droppedFrames()}. The file is finished and
- * the stream closed when the channel closes, the handler is removed, or {@link #close()} is called.
+ * blocks the event loop. A frame that finds no room is counted in {@link #droppedFrames()}, unless it can
+ * {@linkplain Builder#leaveFramesInRing() wait in the ring}. The file is finished and the stream closed when the
+ * handler has left its last pipeline, as it does when a channel closes, or when {@link #close()} is called.
  *
- * <p>If the stream fails, recording ends and {@link #closeFuture()} fails. The pipeline gets the exception once, at the
+ * <p>If the stream fails, recording ends and {@link #closeFuture()} fails. One pipeline gets the exception once, at the
  * end of its next read or flush; if it has none and nobody has asked for the future, the exception is logged. A frame
  * that the format cannot hold is dropped, and the pipeline gets an {@link IllegalArgumentException} for it.
  *
  * <p>The methods that this class adds to a handler's may be called on any thread.
  */
+@ChannelHandler.Sharable
 public final class CaptureRecorder extends ChannelDuplexHandler {
     private static final InternalLogger LOGGER = InternalLoggerFactory.getInstance(CaptureRecorder.class);
     private static final ThreadFactory THREADS = new DefaultThreadFactory(CaptureRecorder.class);
@@ -55,20 +63,24 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
     private final RecordQueue queue;
     private final DiskWriter writer;
     private final boolean namesInterfaces;
+    private final boolean leavesFramesInRing;
+    private final Map<ChannelHandlerContext, RecordedChannel> channels = new ConcurrentHashMap<>();
     private final Promise<Void> closeFuture = GlobalEventExecutor.INSTANCE.newPromise();
     private final AtomicBoolean started = new AtomicBoolean();
     private final AtomicReference<@Nullable Throwable> unreportedFailure = new AtomicReference<>();
     private volatile boolean closing;
     private volatile boolean futureRequested;
-    /** The event loop's. */
-    private boolean interfaceKnown;
 
-    private CaptureRecorder(Builder builder, CaptureOutput first, @Nullable CaptureFiles files) {
+    private CaptureRecorder(
+            Builder builder, Periods periods, @Nullable CaptureOutput first, @Nullable CaptureFiles files) {
+        ChunkPool pool = new ChunkPool(builder.bufferBytes);
         queue = new RecordQueue(
                 new RecordQueue.Settings(
-                        builder.format, builder.linkType, builder.snapLength, builder.fileBytes, builder.fileNanos),
-                new ChunkPool(builder.bufferBytes, first.takesDirectBuffers()));
-        writer = new DiskWriter(queue, first, files, builder.droppedUpstream);
+                        builder.format, builder.linkType, builder.snapLength, builder.fileBytes, builder.offline),
+                pool,
+                periods);
+        writer = new DiskWriter(queue, pool, first, files, builder.droppedUpstream);
+        leavesFramesInRing = builder.leavesFramesInRing;
         namesInterfaces = builder.format == CaptureFormat.PCAPNG;
         closeFuture.setUncancellable();
     }
@@ -103,7 +115,7 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
         return closeFuture;
     }
 
-    /** Ends the recording without waiting, leaves the channel open, and returns {@link #closeFuture()}. */
+    /** Ends the recording without waiting, leaves the channels open, and returns {@link #closeFuture()}. */
     public Future<Void> close() {
         Future<Void> future = closeFuture();
         finish();
@@ -112,28 +124,38 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
 
     @Override
     public void handlerAdded(ChannelHandlerContext ctx) {
+        channels.put(ctx, new RecordedChannel());
         if (ctx.channel().isActive() || !namesInterfaces) {
-            learnInterface(ctx);
+            sourceOf(ctx);
         }
         startThread();
     }
 
     @Override
     public void channelActive(ChannelHandlerContext ctx) {
-        learnInterface(ctx);
+        sourceOf(ctx);
         ctx.fireChannelActive();
     }
 
-    private void learnInterface(ChannelHandlerContext ctx) {
-        if (!interfaceKnown) {
-            interfaceKnown = true;
-            queue.begin(ctx.channel().localAddress() instanceof PacketAddress link ? link.interfaceName() : null);
+    /** Returns null if the handler has been removed. */
+    private @Nullable RecordedChannel sourceOf(ChannelHandlerContext ctx) {
+        RecordedChannel source = channels.get(ctx);
+        if (source != null && !source.bound) {
+            source.learn(ctx.channel());
+            queue.begin(source.notes.interfaceName());
         }
+        return source;
     }
 
     @Override
     public void handlerRemoved(ChannelHandlerContext ctx) {
-        finish();
+        RecordedChannel source = channels.remove(ctx);
+        if (source != null) {
+            source.leave();
+        }
+        if (channels.isEmpty()) {
+            finish();
+        }
     }
 
     @Override
@@ -161,18 +183,38 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
     }
 
     private void record(ChannelHandlerContext ctx, Object message, boolean outgoing) {
-        if (closing) {
+        RecordedChannel source = closing ? null : sourceOf(ctx);
+        if (source == null) {
             return;
         }
-        learnInterface(ctx);
+        boolean canPause = leavesFramesInRing && !outgoing && source.canPause(ctx);
         try {
             if (message instanceof ByteBuf frame) {
-                queue.offer(frame, outgoing);
+                queue.offer(frame, source, outgoing, canPause);
             } else if (message instanceof FrameBatch batch) {
-                queue.offer(batch, outgoing);
+                record(batch, source, outgoing, canPause);
             }
         } catch (IllegalArgumentException e) {
             ctx.fireExceptionCaught(e);
+        }
+        if (canPause && queue.isBehind()) {
+            source.pauseFor(queue);
+        }
+    }
+
+    private void record(FrameBatch batch, RecordedChannel source, boolean outgoing, boolean canPause) {
+        // Nobody else has such a batch, and its own cursor walks a ring's block in one pass.
+        boolean ours = !outgoing && batch.refCnt() == 1 && batch.index() < 0;
+        FrameBatch cursor = ours ? batch : Batches.duplicate(batch);
+        try {
+            queue.offer(cursor, source, outgoing, canPause);
+        } finally {
+            if (!ours) {
+                cursor.release();
+            }
+            if (!outgoing) {
+                FrameRecord.rewindIfFinished(batch);
+            }
         }
     }
 
@@ -240,7 +282,9 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
         private long fileBytes = RecordQueue.NO_LIMIT;
         private long fileNanos = RecordQueue.NO_LIMIT;
         private int keepFiles = CaptureFiles.KEEP_ALL;
-        private @Nullable LongFunction<Path> fileNames;
+        private CaptureFiles.@Nullable Names fileNames;
+        private boolean leavesFramesInRing;
+        private boolean offline;
 
         private Builder(@Nullable OutputStream stream, @Nullable Path file, CaptureFormat format) {
             this.stream = stream;
@@ -265,7 +309,7 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
 
         /**
          * Sets the most memory that waits for the disk: 16 MiB by default, and at least 4096 bytes. It is allocated as
-         * it is needed, off the heap for an uncompressed file.
+         * it is needed, on the heap, but for a few MiB that an uncompressed file uses all the time.
          */
         public Builder bufferBytes(int bytes) {
             if (bytes < MIN_BUFFER_BYTES) {
@@ -277,8 +321,29 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
         }
 
         /**
+         * Has a packet channel stop reading while the disk is behind, so that frames wait in its ring, and the kernel
+         * counts those that find no room there. The channel's other handlers wait too, and its auto-read stays as it is.
+         * The recorder then drops nothing that is read, and passes {@link #bufferBytes} by at most one message for each
+         * channel. Writes, and channels of other kinds, do not wait.
+         */
+        public Builder leaveFramesInRing() {
+            leavesFramesInRing = true;
+            return this;
+        }
+
+        /**
+         * Is for frames that come from a file, through an {@code EmbeddedChannel}. The recorder then <em>blocks</em> the
+         * calling thread while the disk is behind, and so writes no drop counts. {@link #rotateEvery} goes by the frames'
+         * time stamps, from the first. Each file is created with its first frame, whose link type it takes by default.
+         */
+        public Builder offline() {
+            offline = true;
+            return this;
+        }
+
+        /**
          * Sets the count of frames lost before they reached the handler, such as in the kernel. A pcapng file ends
-         * with the sum of this and the recorder's own drops. It is asked at the end of each file, on the
+         * with the sum of this and the recorder's own drops, this count under its first interface. It is asked at the end of each file, on the
          * recorder's thread, when the channel may already be closed. Each file gets the increase since the last.
          */
         public Builder droppedUpstream(LongSupplier count) {
@@ -316,7 +381,19 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
          */
         public Builder fileNames(LongFunction<Path> names) {
             requireFile();
-            fileNames = Objects.requireNonNull(names, "names");
+            Objects.requireNonNull(names, "names");
+            fileNames = (number, period) -> names.apply(number);
+            return this;
+        }
+
+        /**
+         * As {@link #fileNames}, by when a file's period of {@link #rotateEvery} began, or else the recording. With
+         * {@link #rotateAfterBytes}, several files have the same time, and need different names.
+         */
+        public Builder fileNamesByTime(Function<Instant, Path> names) {
+            requireFile();
+            Objects.requireNonNull(names, "names");
+            fileNames = (number, period) -> names.apply(period);
             return this;
         }
 
@@ -341,12 +418,13 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
          * @throws UncheckedIOException if the first file cannot be created
          */
         public CaptureRecorder build() {
+            Periods periods = new Periods(fileNanos, offline);
             if (stream != null) {
-                return new CaptureRecorder(this, CaptureOutput.withChannelIfAny(stream), null);
+                return new CaptureRecorder(this, periods, CaptureOutput.withChannelIfAny(stream), null);
             }
             try {
                 CaptureFiles files = files(requireFile());
-                return new CaptureRecorder(this, files.openNext(), files);
+                return new CaptureRecorder(this, periods, offline ? null : files.openNext(periods.current()), files);
             } catch (IOException e) {
                 throw new UncheckedIOException(e);
             }
@@ -357,7 +435,9 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
                 return new CaptureFiles(fileNames, keepFiles);
             }
             boolean rotates = fileBytes != RecordQueue.NO_LIMIT || fileNanos != RecordQueue.NO_LIMIT;
-            return rotates ? CaptureFiles.numbered(model, keepFiles) : new CaptureFiles(only -> model, keepFiles);
+            return rotates
+                    ? CaptureFiles.numbered(model, keepFiles)
+                    : new CaptureFiles((only, period) -> model, keepFiles);
         }
     }
 }

@@ -45,38 +45,29 @@ public final class CaptureWriter implements Closeable, Flushable {
     }
 
     /**
-     * Writes a frame's readable bytes and metadata. The frame stays as it is, and the caller still releases it.
+     * Writes a frame's readable bytes and metadata. The frame stays as it is, and the caller still releases it. An
+     * empty buffer is no frame, and writes nothing.
      *
      * @throws IllegalArgumentException if the format cannot hold the frame's link type or time; the file stays valid
      * @throws IOException if the stream fails
      */
     public void write(FrameBuf frame) throws IOException {
         checkUsable();
-        writeRecord(record.set(frame));
+        if (!record.set(frame).isEmpty()) {
+            writeRecord(record);
+        }
     }
 
     /**
-     * Writes all frames of a batch but those that are left out, and rewinds it. The caller still releases it.
+     * Writes all frames of a batch but those that are left out. A cursor that is on a frame stays there, and one that is
+     * past the last is rewound. The caller still releases the batch.
      *
      * @throws IllegalArgumentException if the format cannot hold some frame; the others have been written
      * @throws IOException if the stream fails
      */
     public void writeBatch(FrameBatch batch) throws IOException {
         checkUsable();
-        IllegalArgumentException refusal = null;
-        for (batch.rewind(); batch.next(); ) {
-            try {
-                if (!batch.isLeftOut(batch.index())) {
-                    writeRecord(record.set(batch));
-                }
-            } catch (IllegalArgumentException e) {
-                refusal = refusal == null ? e : refusal;
-            }
-        }
-        batch.rewind();
-        if (refusal != null) {
-            throw refusal;
-        }
+        record.forEach(batch, this, (frame, writer) -> writer.writeRecord(frame));
     }
 
     /**

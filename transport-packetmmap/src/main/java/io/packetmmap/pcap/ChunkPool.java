@@ -13,9 +13,15 @@ import org.jspecify.annotations.Nullable;
 /**
  * A recorder's bounded memory, in pieces that are allocated when needed. The piece used last is used first, so a disk
  * that keeps up costs two of them, which stay in the processor's cache. Not thread-safe.
+ *
+ * <p>An event loop allocates on the heap, since the JVM makes a thread wait half a second for direct memory that it
+ * lacks. The writing thread exchanges the pieces in steady use for direct ones, which a file takes without a copy.
  */
 final class ChunkPool {
     private static final int CHUNK_BYTES = 256 * 1024;
+
+    /** More than this waits only if the disk is behind. */
+    static final int STEADY_BYTES = 4 << 20;
 
     /** A file ends at this position of a chunk, after so many of the chunk's frames. */
     record FileEnd(RecordedFile file, int position, int frames) {}
@@ -38,14 +44,19 @@ final class ChunkPool {
     }
 
     private final Deque<Chunk> idle = new ArrayDeque<>();
-    private final boolean direct;
+    private final int capacity;
     private final int usualSize;
-    private int unallocated;
+    private long bytesInUse;
 
-    ChunkPool(int capacity, boolean direct) {
-        this.direct = direct;
+    /** Until a chunk comes back, since each try would cost a full collection. */
+    private boolean heapIsFull;
+
+    /** How much more direct memory is wanted. The writing thread's. */
+    private int directBytesWanted = STEADY_BYTES + 4 * CHUNK_BYTES;
+
+    ChunkPool(int capacity) {
+        this.capacity = capacity;
         usualSize = Math.min(CHUNK_BYTES, capacity / 2);
-        unallocated = capacity;
     }
 
     /** Returns a chunk that can mark the end of a file, and no more. It is to be had even when memory is not. */
@@ -53,43 +64,74 @@ final class ChunkPool {
         return new Chunk(Unpooled.wrappedBuffer(new byte[0]));
     }
 
+    long bytesInUse() {
+        return bytesInUse;
+    }
+
+    boolean isUsedUp() {
+        return heapIsFull || bytesInUse >= capacity;
+    }
+
     /** Returns an empty chunk with so much room or more, or null if the memory is used up. */
     @Nullable
-    Chunk take(int room) {
-        if (room <= usualSize && !idle.isEmpty()) {
-            return idle.pop();
-        }
+    Chunk take(int room, boolean mayOverdraw) {
         int size = Math.max(room, usualSize);
-        while (unallocated < size && !idle.isEmpty()) {
-            free(idle.pop());
-        }
-        if (unallocated < size) {
+        if (bytesInUse + size > capacity && !mayOverdraw) {
             return null;
         }
-        Chunk chunk = new Chunk(direct ? Unpooled.directBuffer(size, size) : Unpooled.wrappedBuffer(new byte[size]));
-        unallocated -= size;
+        Chunk chunk = size == usualSize && !idle.isEmpty() ? idle.pop() : allocate(size);
+        bytesInUse += chunk == null ? 0 : size;
         return chunk;
     }
 
+    private @Nullable Chunk allocate(int size) {
+        freeIdleAbove(capacity - size);
+        try {
+            return heapIsFull ? null : new Chunk(Unpooled.wrappedBuffer(new byte[size]));
+        } catch (OutOfMemoryError e) {
+            heapIsFull = bytesInUse > 0;
+            return null;
+        }
+    }
+
+    /** Returns a chunk to give back in place of a written one. For the writing thread, with no lock: it may block. */
+    Chunk exchangeForDirect(Chunk written) {
+        if (written.bytes.isDirect() || written.bytes.capacity() != usualSize || directBytesWanted < usualSize) {
+            return written;
+        }
+        try {
+            Chunk direct = new Chunk(Unpooled.directBuffer(usualSize, usualSize));
+            directBytesWanted -= usualSize;
+            written.memory.release();
+            return direct;
+        } catch (OutOfMemoryError e) {
+            directBytesWanted = 0;
+            return written;
+        }
+    }
+
     void giveBack(Chunk chunk) {
-        if (chunk.bytes.capacity() == usualSize) {
-            chunk.bytes.clear();
-            chunk.fileEnds.clear();
-            chunk.frames = 0;
-            idle.push(chunk);
+        bytesInUse -= chunk.bytes.capacity();
+        heapIsFull = false;
+        if (chunk.bytes.capacity() != usualSize) {
+            chunk.memory.release();
+            return;
+        }
+        chunk.bytes.clear();
+        chunk.fileEnds.clear();
+        chunk.frames = 0;
+        if (chunk.bytes.isDirect() || idle.isEmpty() || !idle.element().bytes.isDirect()) {
+            idle.addFirst(chunk);
         } else {
-            free(chunk);
+            idle.addLast(chunk); // The direct ones are used first.
         }
+        freeIdleAbove(capacity);
     }
 
-    void freeIdle() {
-        while (!idle.isEmpty()) {
-            free(idle.pop());
+    /** Frees idle chunks, until all chunks together take no more than so many bytes. */
+    void freeIdleAbove(long bytes) {
+        while (!idle.isEmpty() && bytesInUse + (long) idle.size() * usualSize > bytes) {
+            idle.removeLast().memory.release();
         }
-    }
-
-    private void free(Chunk chunk) {
-        unallocated += chunk.bytes.capacity();
-        chunk.memory.release();
     }
 }

@@ -12,17 +12,24 @@ import org.jspecify.annotations.Nullable;
 /** The work of a recorder's thread: it takes chunks from the queue, and writes each part of them to its file. */
 final class DiskWriter implements Closeable {
     private final RecordQueue queue;
+    private final ChunkPool pool;
     /** Null if there is only the one stream. */
     private final @Nullable CaptureFiles files;
 
     private final LongSupplier droppedUpstream;
-    /** Null between two files. */
+    /** Null until a file has bytes. */
     private @Nullable CaptureOutput output;
 
     private long droppedInEarlierFiles;
 
-    DiskWriter(RecordQueue queue, CaptureOutput first, @Nullable CaptureFiles files, LongSupplier droppedUpstream) {
+    DiskWriter(
+            RecordQueue queue,
+            ChunkPool pool,
+            @Nullable CaptureOutput first,
+            @Nullable CaptureFiles files,
+            LongSupplier droppedUpstream) {
         this.queue = queue;
+        this.pool = pool;
         this.files = files;
         this.droppedUpstream = droppedUpstream;
         output = first;
@@ -32,6 +39,9 @@ final class DiskWriter implements Closeable {
         for (Chunk chunk = queue.take(); chunk != null; chunk = queue.take()) {
             try {
                 write(chunk);
+                if (output != null && output.takesDirectBuffers()) {
+                    chunk = pool.exchangeForDirect(chunk);
+                }
             } finally {
                 queue.giveBack(chunk);
             }
@@ -53,7 +63,7 @@ final class DiskWriter implements Closeable {
 
     private void write(ByteBuffer bytes) throws IOException {
         if (bytes.hasRemaining()) {
-            output = output == null ? Objects.requireNonNull(files).openNext() : output;
+            output = output == null ? Objects.requireNonNull(files).openNext(queue.takePeriodOfNextFile()) : output;
             output.write(bytes);
         }
     }

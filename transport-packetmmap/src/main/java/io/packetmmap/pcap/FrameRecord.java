@@ -1,6 +1,7 @@
 package io.packetmmap.pcap;
 
 import io.netty.buffer.ByteBuf;
+import io.packetmmap.internal.buffer.Batches;
 import io.packetmmap.link.CaptureNotes;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
@@ -13,6 +14,11 @@ import org.jspecify.annotations.Nullable;
 
 /** A frame on its way into a file, from a buffer or from a batch's cursor. One instance serves frame after frame. */
 final class FrameRecord {
+    /** Takes its target as an argument, so that it need not be made anew for each batch. */
+    interface Sink<T, E extends Exception> {
+        void accept(FrameRecord frame, T target) throws E;
+    }
+
     long nanos;
     int length;
     int wireLength;
@@ -52,6 +58,36 @@ final class FrameRecord {
         return this;
     }
 
+    /** Becomes each frame of a batch that belongs in a file. The first refusal is thrown once all have had their turn. */
+    <T, E extends Exception> void forEach(FrameBatch frames, T target, Sink<T, E> sink) throws E {
+        IllegalArgumentException refusal = null;
+        FrameBatch cursor = Batches.duplicate(frames);
+        try {
+            while (cursor.next()) {
+                try {
+                    if (!cursor.isLeftOut(cursor.index()) && !set(cursor).isEmpty()) {
+                        sink.accept(this, target);
+                    }
+                } catch (IllegalArgumentException e) {
+                    refusal = refusal == null ? e : refusal;
+                }
+            }
+        } finally {
+            cursor.release();
+        }
+        rewindIfFinished(frames);
+        if (refusal != null) {
+            throw refusal;
+        }
+    }
+
+    /** A cursor that is on a frame belongs to a loop that is still running. */
+    static void rewindIfFinished(FrameBatch frames) {
+        if (frames.index() == frames.size()) {
+            frames.rewind();
+        }
+    }
+
     /** Takes bytes that pass now. Any metadata that they have tells of their arrival elsewhere. */
     FrameRecord setPassing(ByteBuf bytes, PacketType type) {
         setBytes(bytes, null, bytes.readableBytes());
@@ -77,6 +113,17 @@ final class FrameRecord {
         notes = CaptureNotes.NONE;
         packetType = type;
         return this;
+    }
+
+    /** For bytes that pass. */
+    void setInterface(int index, LinkType type) {
+        interfaceIndex = index;
+        linkType = type;
+    }
+
+    /** An empty buffer is no frame. One that a snap length has cut to nothing still tells of a frame on the wire. */
+    boolean isEmpty() {
+        return wireLength == 0;
     }
 
     PacketType packetType() {

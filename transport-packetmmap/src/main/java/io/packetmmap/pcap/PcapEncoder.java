@@ -80,7 +80,8 @@ final class PcapEncoder extends CaptureEncoder {
         int length = Math.min(batch.length(), snapLength);
         long nanos = batch.timestampNanos();
         long seconds = nanos / PcapLayout.NANOS_PER_SECOND;
-        if (length > end - at - PcapLayout.RECORD_HEADER_LENGTH
+        if (length == 0
+                || length > end - at - PcapLayout.RECORD_HEADER_LENGTH
                 || nanos < 0
                 || seconds >>> 32 != 0
                 || batch.isLeftOut(batch.index())

@@ -14,10 +14,11 @@ final class PcapngEncoder extends CaptureEncoder {
     private static final long UNKNOWN_SECTION_LENGTH = -1;
     private static final int MAX_OPTION_LENGTH = 0xffff;
 
-    // The most that each block takes, without frame and text.
+    // The most that each block takes, without frame and text. A packet's options are counted apart.
     private static final int SECTION_BYTES = 32;
     private static final int INTERFACE_BYTES = 32;
-    private static final int PACKET_BYTES = 47;
+    private static final int PACKET_BYTES = 32;
+    private static final int OPTION_BYTES = 4;
     private static final int STATISTICS_BYTES = 40;
 
     private PcapngInterfaces interfaces;
@@ -43,7 +44,17 @@ final class PcapngEncoder extends CaptureEncoder {
         int description = source != null && source.number == PcapngInterfaces.NOT_DESCRIBED
                 ? maxDescriptionLength(source.notes)
                 : 0;
-        return description + PACKET_BYTES + Math.min(frame.length, snapLength) + maxLength(frame.notes.comments());
+        int options = maxLength(frame.notes.comments()) + (flags(frame) == 0 ? 0 : OPTION_BYTES + Integer.BYTES);
+        int length = padded(Math.min(frame.length, snapLength));
+        return description + PACKET_BYTES + length + (options == 0 ? 0 : options + OPTION_BYTES);
+    }
+
+    private static int flags(FrameRecord frame) {
+        return PcapngLayout.flags(frame.packetType(), frame.notes.fcsLength());
+    }
+
+    private static int padded(int length) {
+        return length + PcapngLayout.padding(length);
     }
 
     @Override
@@ -68,7 +79,7 @@ final class PcapngEncoder extends CaptureEncoder {
     }
 
     private static int maxLength(@Nullable String text) {
-        return text == null ? 0 : (int) Math.min(3L * text.length(), MAX_OPTION_LENGTH) + 7;
+        return text == null ? 0 : OPTION_BYTES + padded(Math.min(text.getBytes(UTF_8).length, MAX_OPTION_LENGTH));
     }
 
     @Override
@@ -89,7 +100,7 @@ final class PcapngEncoder extends CaptureEncoder {
     @Override
     void putRecord(FrameRecord frame, ByteBuffer out) {
         checkNotBefore1970(frame.nanos);
-        int flags = PcapngLayout.flags(frame.packetType(), frame.notes.fcsLength());
+        int flags = flags(frame);
         int number = describe(interfaces.find(frame.interfaceIndex(), frame.linkType, frame.notes), out).number;
         latestNanos = Math.max(latestNanos, frame.nanos);
 

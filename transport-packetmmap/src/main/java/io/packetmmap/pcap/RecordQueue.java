@@ -9,6 +9,7 @@ import io.packetmmap.link.LinkType;
 import io.packetmmap.link.PacketType;
 import io.packetmmap.pcap.ChunkPool.Chunk;
 import io.packetmmap.pcap.ChunkPool.FileEnd;
+import java.time.Instant;
 import java.util.ArrayDeque;
 import java.util.Objects;
 import java.util.Queue;
@@ -16,7 +17,7 @@ import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
 /**
- * The chunks between an event loop, which encodes frames into them, and a thread, which writes them out. Where a file
+ * The chunks between the event loops, which encode frames into them, and a thread, which writes them out. Where a file
  * ends is decided here, between two frames, so the disk's work at a switch delays nothing. The lock is never held during
  * I/O.
  */
@@ -25,37 +26,48 @@ final class RecordQueue {
 
     /** The link type is null if the first frame is to give it. */
     record Settings(
-            CaptureFormat format, @Nullable LinkType linkType, int snapLength, long fileBytes, long fileNanos) {}
+            CaptureFormat format, @Nullable LinkType linkType, int snapLength, long fileBytes, boolean offline) {}
 
     private final Settings settings;
     private final ChunkPool pool;
+    private final Periods periods;
     private final FrameRecord record = new FrameRecord();
     private final Queue<Chunk> full = new ArrayDeque<>();
+    /** For each file that has begun here, and that the writing thread has yet to open. */
+    private final Queue<Instant> periodsOfNextFiles = new ArrayDeque<>();
+
     private @Nullable Chunk filling;
     /** Null until the first frame of a file, so that a silent link makes no empty files. */
     private @Nullable RecordedFile file;
 
     private @Nullable LinkType linkType;
+    /** That of the interface in each file's header. */
     private @Nullable String interfaceName;
+
+    private boolean hasSeveralInterfaces;
     private boolean hadFile;
-    /** By {@link System#nanoTime()}. */
-    private long periodStart = System.nanoTime();
+
+    /** Whether the current message may pass the limit on memory, since its channel then waits for the disk. */
+    private boolean mayOverdraw;
 
     private long acceptedFrames;
     private long recordedFrames;
     private long droppedFrames;
+    private volatile boolean behind;
     private boolean closed;
 
-    RecordQueue(Settings settings, ChunkPool pool) {
+    RecordQueue(Settings settings, ChunkPool pool, Periods periods) {
         this.settings = settings;
         this.pool = pool;
+        this.periods = periods;
         linkType = settings.linkType;
     }
 
-    /** Names the interface, and starts the file at once if its link type is known. */
+    /** Notes a channel's interface, and starts the file at once if its link type is known. */
     synchronized void begin(@Nullable String name) {
-        interfaceName = name;
-        if (!hadFile && !closed && linkType != null) {
+        interfaceName = interfaceName == null ? name : interfaceName;
+        hasSeveralInterfaces |= name != null && !name.equals(interfaceName);
+        if (!hadFile && !closed && linkType != null && !settings.offline) {
             RecordedFile first = startFile(null, CaptureNotes.NONE);
             Chunk chunk = room(first.waitingHeaderLength());
             if (chunk != null) {
@@ -66,42 +78,80 @@ final class RecordQueue {
     }
 
     /** Copies a frame, or counts it as dropped. Throws {@link IllegalArgumentException} as the encoder does. */
-    synchronized void offer(ByteBuf frame, boolean outgoing) {
-        checkClock();
+    synchronized void offer(ByteBuf frame, RecordedChannel source, boolean outgoing, boolean canPause) {
+        beginMessage(canPause);
         if (!outgoing && frame instanceof FrameBuf metadata) {
-            add(record.set(metadata), null);
+            add(record.set(metadata), source, null);
         } else {
             LinkType hint = frame instanceof FrameBuf metadata ? metadata.linkType() : null;
-            add(record.setPassing(frame, outgoing ? PacketType.OUTGOING : PacketType.UNKNOWN), hint);
+            add(record.setPassing(frame, outgoing ? PacketType.OUTGOING : PacketType.UNKNOWN), source, hint);
         }
         wakeIfWorthIt();
     }
 
-    /** The same for a batch, whose cursor is rewound. The first refusal is thrown once all frames have had their turn. */
-    synchronized void offer(FrameBatch batch, boolean outgoing) {
-        checkClock();
+    /** The same for the frames ahead of a cursor. The first refusal is thrown once all have had their turn. */
+    synchronized void offer(FrameBatch cursor, RecordedChannel source, boolean outgoing, boolean canPause) {
+        beginMessage(canPause);
         long now = outgoing ? FrameRecord.wallClockNanos() : 0;
         IllegalArgumentException refusal = null;
-        for (batch.rewind(); batch.next(); ) {
-            if (!outgoing && batch instanceof PackedBatch packed && addRun(packed)) {
+        while (cursor.next()) {
+            if (!outgoing && !settings.offline && cursor instanceof PackedBatch packed && addRun(packed)) {
                 break;
             }
-            if (batch.isLeftOut(batch.index())) {
+            if (cursor.isLeftOut(cursor.index())) {
                 continue;
             }
             try {
                 add(
-                        outgoing ? record.setOutgoing(batch, now) : record.set(batch),
-                        linkType == null ? batch.linkType() : null);
+                        outgoing ? record.setOutgoing(cursor, now) : record.set(cursor),
+                        source,
+                        linkType == null ? cursor.linkType() : null);
             } catch (IllegalArgumentException e) {
                 refusal = refusal == null ? e : refusal;
             }
         }
-        batch.rewind();
         wakeIfWorthIt();
         if (refusal != null) {
             throw refusal;
         }
+    }
+
+    private void beginMessage(boolean canPause) {
+        mayOverdraw = settings.offline ? awaitRoom() : canPause;
+        checkClock();
+    }
+
+    /** Returns false if the thread is interrupted. */
+    private boolean awaitRoom() {
+        try {
+            while (isFull()) {
+                wait();
+            }
+            return true;
+        } catch (InterruptedException e) {
+            Thread.currentThread().interrupt();
+            return false;
+        }
+    }
+
+    /** Returns whether so much waits for the disk that {@link #mustWait} is worth asking. It takes no lock. */
+    boolean isBehind() {
+        return behind;
+    }
+
+    /** Returns whether frames should stay where they are, given whether they are safe there for a while. */
+    synchronized boolean mustWait(boolean safeThere) {
+        return !closed && behind && (safeThere || isFull());
+    }
+
+    private boolean isFull() {
+        return !closed && behind && pool.isUsedUp();
+    }
+
+    /** The chunk that is being filled does not count: the writing thread may have no reason to take it. */
+    private void measureBacklog() {
+        long waiting = pool.bytesInUse() - (filling == null ? 0 : filling.bytes.capacity());
+        behind = waiting >= ChunkPool.STEADY_BYTES || (waiting > 0 && pool.isUsedUp());
     }
 
     /** Returns whether that has reached the end of the batch. */
@@ -122,12 +172,23 @@ final class RecordQueue {
     }
 
     /** The hint is the link type for a file that starts with a frame whose metadata is not used. */
-    private void add(FrameRecord frame, @Nullable LinkType hint) {
+    private void add(FrameRecord frame, RecordedChannel source, @Nullable LinkType hint) {
+        if (frame.isEmpty()) {
+            return;
+        }
         if (closed) {
             droppedFrames++;
             return;
         }
-        RecordedFile target = file == null ? startFile(hint == null ? frame.linkType : hint, frame.notes) : file;
+        if (hasSeveralInterfaces) {
+            source.label(frame);
+            interfaceName = linkType == null ? source.notes.interfaceName() : interfaceName;
+        }
+        if (settings.offline && periods.advanceByFrame(frame.nanos)) {
+            endFile();
+        }
+        RecordedFile target =
+                file == null ? startFile(frame.linkType == null ? hint : frame.linkType, frame.notes) : file;
         int needed = target.roomFor(frame);
         if (settings.fileBytes != NO_LIMIT && target.wouldExceed(settings.fileBytes, needed)) {
             endFile();
@@ -159,25 +220,30 @@ final class RecordQueue {
         if (filling != null && filling.bytes.remaining() >= length) {
             return filling;
         }
-        Chunk next = pool.take(length);
+        Chunk next = pool.take(length, mayOverdraw);
         if (next != null) {
             if (filling != null) {
                 full.add(filling);
             }
             filling = next;
         }
+        measureBacklog();
         return next;
     }
 
     private RecordedFile startFile(@Nullable LinkType firstType, CaptureNotes firstNotes) {
-        if (linkType == null) {
+        if (linkType == null || (settings.offline && settings.linkType == null && firstType != null)) {
             linkType = Objects.requireNonNullElse(firstType, LinkType.ETHERNET);
+        }
+        if (hadFile || settings.offline) {
+            periodsOfNextFiles.add(periods.current());
         }
         CaptureEncoder encoder = CaptureEncoder.of(settings.format, linkType, settings.snapLength);
         CaptureNotes notes = encoder.headerNotes(firstType, firstNotes);
         boolean fromChannel = notes.interfaceName() == null && interfaceName != null;
         hadFile = true;
-        file = new RecordedFile(encoder, fromChannel ? notes.withInterfaceName(interfaceName) : notes, fromChannel);
+        notes = fromChannel ? notes.withInterfaceName(interfaceName) : notes;
+        file = new RecordedFile(encoder, notes, fromChannel, !settings.offline);
         return file;
     }
 
@@ -190,20 +256,10 @@ final class RecordQueue {
         }
     }
 
-    /** Ends the file if its time is up, and returns how long the period has left. */
-    private long checkClock() {
-        if (settings.fileNanos == NO_LIMIT) {
-            return NO_LIMIT;
+    private void checkClock() {
+        if (periods.advanceByClock() && file != null && file.hasFrames()) {
+            endFile();
         }
-        long elapsed = System.nanoTime() - periodStart;
-        long intoPeriod = elapsed % settings.fileNanos;
-        if (elapsed >= settings.fileNanos) {
-            periodStart += elapsed - intoPeriod;
-            if (file != null && file.hasFrames()) {
-                endFile();
-            }
-        }
-        return settings.fileNanos - intoPeriod;
     }
 
     /** Wakes the writing thread. Called once a burst, since a wake-up costs more than copying a frame. */
@@ -230,22 +286,23 @@ final class RecordQueue {
         for (Chunk chunk = poll(); chunk != null; chunk = poll()) {
             pool.giveBack(chunk);
         }
-        pool.freeIdle();
+        pool.freeIdleAbove(0);
+        notifyAll();
     }
 
     /** Waits for a chunk, which the caller must give back. Returns null when the queue is closed and empty. */
     synchronized @Nullable Chunk take() throws InterruptedException {
-        long left = checkClock();
+        checkClock();
         while (full.isEmpty() && (filling == null || filling.isEmpty())) {
             if (closed) {
                 return null;
             }
-            if (left == NO_LIMIT) {
-                wait();
+            if (periods.followsClock()) {
+                TimeUnit.NANOSECONDS.timedWait(this, periods.nanosLeft());
             } else {
-                TimeUnit.NANOSECONDS.timedWait(this, left);
+                wait();
             }
-            left = checkClock();
+            checkClock();
         }
         return poll();
     }
@@ -256,11 +313,18 @@ final class RecordQueue {
         }
         Chunk last = filling;
         filling = null;
+        measureBacklog();
         return last;
     }
 
     synchronized void giveBack(Chunk chunk) {
         pool.giveBack(chunk);
+        measureBacklog();
+        notifyAll();
+    }
+
+    synchronized Instant takePeriodOfNextFile() {
+        return periodsOfNextFiles.remove();
     }
 
     synchronized void countRecorded(int frames) {

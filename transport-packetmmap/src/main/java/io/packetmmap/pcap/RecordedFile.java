@@ -10,11 +10,13 @@ final class RecordedFile {
     /** Kept apart until the queue has room for it, so that the frames dropped until then are counted in the file. */
     private final ByteBuffer header;
 
+    private final boolean countsDrops;
     private long length;
     private boolean hasFrames;
 
-    RecordedFile(CaptureEncoder encoder, CaptureNotes notes, boolean alsoForFramesWithoutNotes) {
+    RecordedFile(CaptureEncoder encoder, CaptureNotes notes, boolean alsoForFramesWithoutNotes, boolean countsDrops) {
         this.encoder = encoder;
+        this.countsDrops = countsDrops;
         header = CaptureEncoder.newBuffer(encoder.maxHeaderLength(notes));
         encoder.putHeader(notes, alsoForFramesWithoutNotes, header);
         length = header.flip().remaining();
@@ -34,7 +36,11 @@ final class RecordedFile {
 
     /** Returns whether the finished file could be longer than a limit, if it grew by so much. */
     boolean wouldExceed(long limit, int growth) {
-        return hasFrames && length + growth + encoder.maxTrailerLength() > limit;
+        return hasFrames && length + growth + maxTrailerLength() > limit;
+    }
+
+    private int maxTrailerLength() {
+        return countsDrops ? encoder.maxTrailerLength() : 0;
     }
 
     void putHeader(ByteBuffer out) {
@@ -59,7 +65,7 @@ final class RecordedFile {
     /** As {@link CaptureEncoder#putRun}, within a limit on the file's length. The first frame takes the long way. */
     int putRun(PackedBatch batch, ByteBuffer out, long limit) {
         int start = out.position();
-        int room = (int) Math.min(out.remaining(), limit - length - encoder.maxTrailerLength());
+        int room = (int) Math.min(out.remaining(), limit - length - maxTrailerLength());
         int frames = hasFrames ? encoder.putRun(batch, out, start + room) : 0;
         length += out.position() - start;
         return frames;
@@ -71,9 +77,11 @@ final class RecordedFile {
 
     /** Returns the rest of the file. */
     ByteBuffer trailer(long droppedElsewhere) {
-        ByteBuffer out = CaptureEncoder.newBuffer(header.remaining() + encoder.maxTrailerLength());
+        ByteBuffer out = CaptureEncoder.newBuffer(header.remaining() + maxTrailerLength());
         putHeader(out);
-        encoder.putTrailer(droppedElsewhere, out);
+        if (countsDrops) {
+            encoder.putTrailer(droppedElsewhere, out);
+        }
         return out.flip();
     }
 }

@@ -4,13 +4,17 @@ import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatIOException;
 import static org.assertj.core.api.Assertions.assertThatIllegalArgumentException;
 
+import io.netty.buffer.ByteBuf;
+import io.netty.buffer.ByteBufUtil;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.embedded.EmbeddedChannel;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.PacketType;
 import io.packetmmap.watchdog.Watchdog;
 import java.time.Instant;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.BooleanSupplier;
@@ -18,6 +22,7 @@ import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.EnumSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
 class CaptureRecorderTest {
     private static final Sample SAMPLE = Sample.ethernet(5, "0a0b0c");
@@ -109,6 +114,89 @@ class CaptureRecorderTest {
         assertThat(recorder.droppedFrames()).isEqualTo(100 - recorded);
         assertThat(Sample.read(disk.content())).isEqualTo(offered.subList(0, recorded));
         assertThat(Sample.droppedFrames(disk.content())).isEqualTo(1100 - recorded);
+    }
+
+    @ParameterizedTest
+    @ValueSource(booleans = {false, true})
+    void offlineItWaitsForTheDiskUntilThatGoesOnOrFails(boolean fails) throws Exception {
+        disk.ready = new CompletableFuture<>();
+        disk.capacity = fails ? 0 : Integer.MAX_VALUE;
+        CaptureRecorder recorder = CaptureRecorder.builder(disk, CaptureFormat.PCAPNG)
+                .offline()
+                .bufferBytes(4096)
+                .build();
+        List<Sample> offered = new ArrayList<>(Sample.numbered(200));
+        offered.add(100, Sample.ethernet(7, "ab".repeat(5000)));
+        Thread source = new Thread(() -> {
+            EmbeddedChannel channel = new EmbeddedChannel(recorder);
+            offered.forEach(sample -> channel.writeOneInbound(sample.toFrame()));
+        });
+
+        source.start();
+        await(() -> source.getState() == Thread.State.WAITING || !source.isAlive());
+        assertThat(source.isAlive()).isTrue();
+        disk.ready.complete(null);
+        source.join();
+
+        assertThat(recorder.close().await().isSuccess()).isEqualTo(!fails);
+        assertThat(recorder.droppedFrames()).isEqualTo(fails ? offered.size() : 0);
+        if (!fails) {
+            assertThat(Sample.read(disk.content())).isEqualTo(offered);
+        }
+    }
+
+    @Test
+    void theFileEndsWithItsLastChannel() throws Exception {
+        CaptureRecorder recorder =
+                CaptureRecorder.builder(disk, CaptureFormat.PCAP).build();
+        EmbeddedChannel first = new EmbeddedChannel(recorder);
+        EmbeddedChannel second = new EmbeddedChannel(recorder);
+        List<Sample> samples = Sample.numbered(2);
+
+        first.writeInbound(samples.get(0).toFrame());
+        first.finishAndReleaseAll();
+        second.writeInbound(samples.get(1).toFrame());
+        second.finishAndReleaseAll();
+        recorder.closeFuture().sync();
+
+        assertThat(Sample.read(disk.content())).isEqualTo(samples);
+    }
+
+    @ParameterizedTest
+    @EnumSource
+    void anEmptyBufferIsNoFrameInAnyFileThoughOlderFilesHaveThem(CaptureFormat format) throws Exception {
+        Sample empty = Sample.ethernet(0, "");
+        Sample cutToNothing = new Sample(0, 60, 0, LinkType.ETHERNET, PacketType.UNKNOWN, "");
+        byte[] older = Sample.join(
+                Sample.write(CaptureFormat.PCAP, LinkType.ETHERNET, List.of(SAMPLE)),
+                new byte[16 + 12],
+                new byte[] {60, 0, 0, 0});
+        assertThat(Sample.read(older)).containsExactly(SAMPLE, empty, cutToNothing);
+        CaptureRecorder recorder = CaptureRecorder.builder(disk, format)
+                .linkType(LinkType.ETHERNET)
+                .build();
+        EmbeddedChannel channel = new EmbeddedChannel(recorder);
+        CaptureEncoder encoder = CaptureEncoder.of(format, LinkType.ETHERNET);
+        ByteBuf encoded = encoder.encodeHeader(Unpooled.buffer());
+        Disk written = new Disk();
+
+        try (CaptureReader reader = Sample.open(older);
+                CaptureWriter writer = new CaptureWriter(written, format, LinkType.ETHERNET)) {
+            FrameBatch batch = reader.readBatch();
+            writer.write(empty.toFrame());
+            writer.writeBatch(batch);
+            encoder.encodeBatch(batch, encoder.encodeFrame(empty.toFrame(), encoded));
+            channel.writeInbound(Unpooled.EMPTY_BUFFER, empty.toFrame(), batch);
+            channel.writeOutbound(Unpooled.EMPTY_BUFFER, Unpooled.buffer(), empty.toFrame());
+        }
+        channel.finishAndReleaseAll();
+        recorder.closeFuture().sync();
+
+        for (byte[] file : List.of(disk.content(), written.content(), ByteBufUtil.getBytes(encoded))) {
+            assertThat(Sample.read(file)).containsExactly(SAMPLE, cutToNothing);
+        }
+        assertThat(recorder.recordedFrames()).isEqualTo(2);
+        assertThat(recorder.droppedFrames()).isZero();
     }
 
     @Test

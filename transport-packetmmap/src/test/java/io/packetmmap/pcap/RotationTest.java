@@ -6,6 +6,7 @@ import static org.assertj.core.api.Assertions.assertThatIllegalStateException;
 import io.netty.channel.embedded.EmbeddedChannel;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.LinkType;
+import io.packetmmap.link.PacketType;
 import java.io.IOException;
 import java.nio.file.Files;
 import java.nio.file.NoSuchFileException;
@@ -15,6 +16,7 @@ import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.atomic.AtomicLong;
+import java.util.stream.LongStream;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.api.io.TempDir;
@@ -162,6 +164,53 @@ class RotationTest {
         assertThat(recorder.close().await().cause()).isInstanceOf(NoSuchFileException.class);
         assertThat(readEachAlone()).isEqualTo(SAMPLES.subList(0, 1));
         assertThat(recorder.droppedFrames()).isEqualTo(2);
+    }
+
+    @ParameterizedTest
+    @CsvSource({"t.pcap, 0", "t.pcapng, 0", "t.pcap, 1", "t.pcapng, 1"})
+    void aFileTakesAllFramesThatFit(String name, int bytesShort) throws Exception {
+        record(builder(name), SAMPLES.subList(0, 3));
+        long size = Files.size(folder.resolve(name));
+        Files.delete(folder.resolve(name));
+
+        record(builder(name).rotateAfterBytes(size - bytesShort), SAMPLES.subList(0, 3));
+
+        assertThat(files()).hasSize(1 + bytesShort);
+    }
+
+    @Test
+    void offlineTheFramesGiveThePeriodsTheNamesAndTheLinkTypes() throws Exception {
+        Sample raw = new Sample(145, 1, 0, LinkType.RAW_IP, PacketType.UNKNOWN, "45");
+        List<Sample> samples = new ArrayList<>();
+        LongStream.of(103, 112, 113, 50, 122).forEach(nanos -> samples.add(Sample.ethernet(nanos, "01")));
+        samples.add(raw);
+
+        record(
+                        builder("t.pcap")
+                                .offline()
+                                .rotateEvery(Duration.ofNanos(10))
+                                .fileNamesByTime(time -> folder.resolve("at" + time.getNano())),
+                        samples)
+                .closeFuture()
+                .sync();
+
+        assertThat(files()).map(file -> file.getFileName().toString()).containsExactly("at103", "at113", "at143");
+        assertThat(files())
+                .extracting(file -> Sample.read(Files.readAllBytes(file)))
+                .containsExactly(samples.subList(0, 2), samples.subList(2, 5), List.of(raw));
+    }
+
+    @Test
+    void aCompressedFileMayFollowAPlainOne() throws Exception {
+        CaptureRecorder.Builder builder = builder("t.pcap")
+                .offline()
+                .bufferBytes(4096)
+                .rotateAfterBytes(100_000)
+                .fileNames(number -> folder.resolve(number == 0 ? "a" : "b" + number + ".gz"));
+
+        record(builder, SAMPLES).closeFuture().sync();
+
+        assertThat(readEachAlone()).isEqualTo(SAMPLES);
     }
 
     @Test
