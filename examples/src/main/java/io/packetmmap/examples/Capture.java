@@ -7,10 +7,13 @@ import io.packetmmap.link.PacketAddress;
 import io.packetmmap.pcap.CaptureEncoder;
 import io.packetmmap.pcap.CaptureReader;
 import java.io.IOException;
+import java.nio.file.Path;
+import java.time.Instant;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Locale;
 import java.util.concurrent.Callable;
+import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
@@ -109,8 +112,20 @@ final class Capture implements Callable<Integer> {
                 Read.transfer(reader, selection, printer::print);
                 return;
             }
-            try (FileCopy copy = new FileCopy(reader, name, destination, keptBytes())) {
-                Read.transfer(reader, selection, copy);
+            Function<Instant, Path> names = destination.namesBesides(Input.pathOf(name));
+            if (destination.rotates()) {
+                try (FileSplit split = new FileSplit(
+                        destination.rotating(names).snapLength(keptBytes()), destination.totalSeconds())) {
+                    Read.transfer(reader, selection, split);
+                    if (split.hasFrames()) {
+                        return;
+                    }
+                }
+            }
+            try (FileCopy copy = new FileCopy(reader, destination, names, keptBytes())) {
+                if (!destination.rotates()) {
+                    Read.transfer(reader, selection, copy);
+                }
                 copy.complete();
             }
         }

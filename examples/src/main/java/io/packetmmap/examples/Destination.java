@@ -4,12 +4,14 @@ import io.packetmmap.pcap.CaptureFormat;
 import io.packetmmap.pcap.CaptureRecorder;
 import java.io.IOException;
 import java.io.OutputStream;
+import java.io.UncheckedIOException;
 import java.math.BigDecimal;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Duration;
 import java.time.Instant;
 import java.util.Locale;
+import java.util.function.Function;
 import java.util.regex.Matcher;
 import java.util.regex.Pattern;
 import java.util.zip.GZIPOutputStream;
@@ -90,15 +92,24 @@ final class Destination {
         return seconds != null && files != null && size == null ? (long) seconds * files : 0;
     }
 
-    /** Returns when the period of -G began that holds a time. */
-    Instant periodOf(Instant time, Instant start) {
-        return seconds == null
-                ? start
-                : start.plusSeconds(Duration.between(start, time).toSeconds() / seconds * seconds);
-    }
-
     FileNames names() {
         return new FileNames(file, seconds != null, size != null && files != null ? files : 0);
+    }
+
+    /** Returns names that refuse to replace the file that is being read. */
+    Function<Instant, Path> namesBesides(Path source) {
+        FileNames names = names();
+        return time -> {
+            Path name = names.next(time);
+            try {
+                if (!file.equals("-") && Files.isRegularFile(name) && Files.isSameFile(name, source)) {
+                    throw new IOException(name + " is the file that is being read");
+                }
+                return name;
+            } catch (IOException e) {
+                throw new UncheckedIOException(e);
+            }
+        };
     }
 
     private boolean isStream() {
@@ -115,10 +126,12 @@ final class Destination {
         if (isStream()) {
             return CaptureRecorder.builder(open(Path.of(file)), format());
         }
-        FileNames names = names();
-        Instant start = Instant.now();
+        return rotating(names()::next);
+    }
+
+    CaptureRecorder.Builder rotating(Function<Instant, Path> names) {
         CaptureRecorder.Builder builder = CaptureRecorder.builder(Path.of(file), format())
-                .fileNames(number -> names.next(periodOf(Instant.now(), start)))
+                .fileNamesByTime(names)
                 .rotateAfterBytes(maxBytes());
         return seconds == null ? builder : builder.rotateEvery(Duration.ofSeconds(seconds));
     }

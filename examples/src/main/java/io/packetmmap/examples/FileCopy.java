@@ -4,7 +4,6 @@ import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.packetmmap.link.CaptureNotes;
 import io.packetmmap.link.FrameBatch;
-import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.pcap.CaptureEncoder;
 import io.packetmmap.pcap.CaptureFormat;
@@ -13,138 +12,90 @@ import io.packetmmap.pcap.CaptureReader;
 import java.io.Closeable;
 import java.io.IOException;
 import java.io.OutputStream;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Instant;
 import java.util.List;
+import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
-/** Writes the frames of one capture to others. Unlike a recorder it waits for the disk, and goes by the frames' times. */
+/** Writes the frames of one capture to another. */
 final class FileCopy implements Read.Sink, Closeable {
+    private record Target(OutputStream out, CaptureEncoder encoder) {}
+
     private final CaptureReader reader;
-    private final Path source;
     private final Destination destination;
-    private final FileNames names;
-    private final long maxBytes;
+    private final Function<Instant, Path> names;
     private final int snapLength;
     private final ByteBuf pending = Unpooled.buffer();
-    private @Nullable Part part;
-    private @Nullable Instant start;
 
-    /** The file that is being written. */
-    private static final class Part {
-        final OutputStream out;
-        final CaptureEncoder encoder;
-        final Instant period;
-        long written;
+    /** Null until the first frame, which gives the header. */
+    private @Nullable Target target;
 
-        Part(OutputStream out, CaptureEncoder encoder, Instant period) {
-            this.out = out;
-            this.encoder = encoder;
-            this.period = period;
-        }
-    }
-
-    FileCopy(CaptureReader reader, String sourceName, Destination destination, int snapLength) {
+    FileCopy(CaptureReader reader, Destination destination, Function<Instant, Path> names, int snapLength) {
         this.reader = reader;
         this.destination = destination;
+        this.names = names;
         this.snapLength = snapLength;
-        source = Path.of(sourceName.equals(Input.STANDARD) ? "/proc/self/fd/0" : sourceName);
-        names = destination.names();
-        maxBytes = destination.maxBytes();
     }
 
     @Override
     public void accept(FrameBatch batch) throws IOException {
         while (batch.next() && !Service.isStopping()) {
             if (!batch.isLeftOut(batch.index())) {
-                add(batch.frame());
+                if (target == null) {
+                    target = open(new CaptureInterface(batch.interfaceIndex(), batch.linkType(), batch.notes(), 0));
+                }
+                target.encoder.encodeFrame(batch.frame(), pending);
             }
         }
-        if (part != null) {
-            flush(part);
+        if (target != null) {
+            flush(target.out);
         }
     }
 
-    private void add(FrameBuf frame) throws IOException {
-        Instant time = Instant.EPOCH.plusNanos(frame.timestampNanos());
-        start = start == null ? time : start;
-        Instant period = destination.periodOf(time, start);
-        if (destination.totalSeconds() > 0 && !period.isBefore(start.plusSeconds(destination.totalSeconds()))) {
-            Service.stop();
-            return;
-        }
-        if (part != null && !period.isAfter(part.period)) {
-            period = part.period;
-            int before = pending.writerIndex();
-            if (part.written + part.encoder.encodeFrame(frame, pending).writerIndex() <= maxBytes) {
-                return;
-            }
-            pending.writerIndex(before);
-        }
-        finishPart();
-        startPart(new CaptureInterface(frame.interfaceIndex(), frame.linkType(), frame.notes(), 0), period)
-                .encoder
-                .encodeFrame(frame, pending);
-    }
-
-    private Part startPart(CaptureInterface first, Instant period) throws IOException {
-        Path name = names.next(period);
-        if (!destination.file.equals("-") && Files.isRegularFile(name) && Files.isSameFile(name, source)) {
-            throw new IOException(name + " is the file that is being read");
-        }
-        List<CaptureInterface> all = keepsInterfaces() ? reader.interfaces() : List.of();
+    private Target open(CaptureInterface first) throws IOException {
+        List<CaptureInterface> all = keptInterfaces();
         CaptureInterface inHeader = all.isEmpty() ? first : all.get(0);
         CaptureEncoder encoder = CaptureEncoder.of(destination.format(), inHeader.linkType(), snapLength);
-        part = new Part(destination.open(name), encoder, period);
         encoder.encodeHeader(inHeader.notes(), pending);
         all.forEach(each -> encoder.encodeInterface(each, pending));
-        return part;
+        return new Target(destination.open(names.apply(Instant.now())), encoder);
     }
 
-    /** A whole copy has every interface, under its old number and with its drops. A part has those of its frames. */
-    private boolean keepsInterfaces() {
-        return !destination.rotates()
+    /** A whole copy has every interface, under its old number and with its drops. */
+    private List<CaptureInterface> keptInterfaces() {
+        boolean keeps = !destination.rotates()
                 && destination.format() == CaptureFormat.PCAPNG
                 && reader.format() == CaptureFormat.PCAPNG;
+        return keeps ? reader.interfaces() : List.of();
     }
 
-    private void flush(Part target) throws IOException {
+    private void flush(OutputStream out) throws IOException {
         int length = pending.writerIndex();
-        pending.clear().getBytes(0, target.out, length);
-        target.out.flush();
-        target.written += length;
-    }
-
-    private void finishPart() throws IOException {
-        Part finished = part;
-        part = null;
-        if (finished != null) {
-            try (finished.out) {
-                if (keepsInterfaces()) {
-                    reader.interfaces().forEach(each -> finished.encoder.encodeInterface(each, pending));
-                }
-                flush(finished);
-            }
-        }
+        pending.clear().getBytes(0, out, length);
+        out.flush();
     }
 
     /** Writes a file without frames if none was picked. */
     void complete() throws IOException {
-        if (start == null) {
+        if (target == null) {
             CaptureNotes notes = CaptureNotes.NONE.withFileComments(reader.comments());
-            startPart(
-                    reader.interfaces().stream()
-                            .findFirst()
-                            .orElse(new CaptureInterface(0, LinkType.ETHERNET, notes, 0)),
-                    Instant.now());
+            target = open(reader.interfaces().stream()
+                    .findFirst()
+                    .orElse(new CaptureInterface(0, LinkType.ETHERNET, notes, 0)));
         }
     }
 
     @Override
     public void close() throws IOException {
+        Target finished = target;
         try {
-            finishPart();
+            if (finished != null) {
+                try (finished.out) {
+                    keptInterfaces().forEach(each -> finished.encoder.encodeInterface(each, pending));
+                    flush(finished.out);
+                }
+            }
         } finally {
             pending.release();
         }

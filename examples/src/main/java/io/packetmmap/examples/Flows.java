@@ -18,7 +18,6 @@ import java.io.IOException;
 import java.io.OutputStreamWriter;
 import java.io.Writer;
 import java.util.concurrent.Callable;
-import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Model.CommandSpec;
@@ -96,8 +95,7 @@ final class Flows implements Callable<Integer> {
                     .bind(PacketAddress.of(name));
             channel = Service.watch(binding, PacketMmapChannel.class);
             Service.run(String.valueOf(channel.localAddress()), null);
-            // A V3 block that is not full comes only after its timeout.
-            channel.eventLoop().schedule(() -> {}, 50, TimeUnit.MILLISECONDS).sync();
+            channel.drainAndClose().sync();
         }
         System.err.println(table.summary() + ", " + channel.statistics().dropped() + " dropped by the kernel");
     }

@@ -30,6 +30,10 @@ final class Input {
                 : CaptureReader.open(requireFile(path));
     }
 
+    static Path pathOf(String name) {
+        return Path.of(name.equals(STANDARD) ? "/proc/self/fd/0" : name);
+    }
+
     /** Fails for a file that cannot be opened, without opening it. */
     static Path requireFile(Path path) throws IOException {
         path.getFileSystem().provider().checkAccess(path, AccessMode.READ);

@@ -26,22 +26,19 @@ import io.packetmmap.pcap.CaptureRecorder;
 import java.io.IOException;
 import java.util.Objects;
 import java.util.concurrent.TimeUnit;
-import org.jspecify.annotations.Nullable;
 
 /** Reads batches from a V3 ring, and prints them or passes them to a recorder. */
 final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
     private static final int BLOCK_MILLIS = 20;
-    /** A block that is not full comes only after its timeout, and on some kernels after two. */
-    private static final long LAST_BLOCK_MILLIS = 3 * BLOCK_MILLIS;
-
     private static final long MIN_RING_BYTES = 1 << 20;
     private static final long LARGE_RING_BYTES = 32 << 20;
 
     private final Capture flags;
     private final Selection selection;
-    private volatile @Nullable DiskPacer pacer;
 
     LiveCapture(Capture flags) {
+        // A recorder is fastest with the only reference to a batch.
+        super(!flags.destination.isSet());
         this.flags = flags;
         selection = new Selection(null, flags.count);
     }
@@ -76,7 +73,7 @@ final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
                 Service.run(
                         channel.localAddress() + ", link type " + linkType,
                         recorder == null ? null : () -> selection.taken() + " captured");
-                readWhatIsLeft(channel);
+                channel.drainAndClose().sync();
             } finally {
                 channel.close().sync();
                 if (recorder != null) {
@@ -93,16 +90,6 @@ final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
         }
     }
 
-    private void readWhatIsLeft(PacketMmapChannel channel) throws InterruptedException {
-        DiskPacer current = pacer;
-        if (current != null) {
-            current.catchUp();
-        }
-        channel.eventLoop()
-                .schedule(() -> {}, LAST_BLOCK_MILLIS, TimeUnit.MILLISECONDS)
-                .sync();
-    }
-
     /** Each block wakes the event loop and the recorder's thread, so they are larger than by default. */
     private static RingGeometry ringOf(long bytes) {
         int blockSize = bytes >= LARGE_RING_BYTES ? 512 << 10 : 128 << 10;
@@ -111,8 +98,8 @@ final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
 
     private CaptureRecorder record(PacketMmapChannel channel, LinkType linkType) throws IOException {
         if (flags.destination.totalSeconds() > 0) {
-            // Early enough that the last block does not start another file.
-            long millis = TimeUnit.SECONDS.toMillis(flags.destination.totalSeconds()) - LAST_BLOCK_MILLIS - 10;
+            // Early enough that the last block, which may take two time-outs, does not start another file.
+            long millis = TimeUnit.SECONDS.toMillis(flags.destination.totalSeconds()) - 3 * BLOCK_MILLIS - 10;
             channel.eventLoop().schedule(Service::stop, millis, TimeUnit.MILLISECONDS);
         }
         CaptureRecorder recorder = flags.destination
@@ -120,13 +107,11 @@ final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
                 .linkType(linkType)
                 .snapLength(flags.keptBytes())
                 .bufferBytes(64 << 20)
+                .leaveFramesInRing()
                 .droppedUpstream(() -> channel.statistics().dropped())
                 .build();
         recorder.closeFuture().addListener(done -> Service.stop());
         channel.pipeline().addAfter(channel.pipeline().context(this).name(), null, recorder);
-        if (1024L * flags.ringKibibytes >= LARGE_RING_BYTES) {
-            pacer = new DiskPacer(channel, recorder);
-        }
         return recorder;
     }
 
@@ -136,14 +121,10 @@ final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
         if (selection.isComplete()) {
             Service.stop();
         }
-        if (!flags.destination.isSet()) {
+        if (flags.destination.isSet()) {
+            ctx.fireChannelRead(batch);
+        } else {
             flags.printer.print(batch);
-            return;
-        }
-        ctx.fireChannelRead(batch.retain());
-        DiskPacer current = pacer;
-        if (current != null) {
-            current.afterBatch(selection.taken());
         }
     }
 }

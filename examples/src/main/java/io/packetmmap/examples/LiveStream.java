@@ -80,6 +80,7 @@ final class LiveStream implements Callable<Integer> {
             PacketMmapChannel ring = Service.watch(binding, PacketMmapChannel.class);
             Service.run(
                     address.getHostAddress() + ":" + boundPort + " with the frames of " + ring.localAddress(), null);
+            ring.drainAndClose().sync();
             System.err.println(ring.statistics() + "; missed by slow clients " + broadcaster.missedFrames());
         }
         return 0;

@@ -31,10 +31,11 @@ class DestinationTest {
         Destination destination = destination(flags);
         FileNames names = destination.names();
         Instant start = Instant.ofEpochSecond(1_700_000_000);
+        int period = destination.seconds == null ? 1 : destination.seconds;
 
         assertThat(IntStream.range(0, 3)
-                        .mapToObj(n -> names.next(destination.periodOf(start.plusSeconds(n), start))
-                                .toString())
+                        .mapToObj(n ->
+                                names.next(start.plusSeconds(n - n % period)).toString())
                         .collect(Collectors.joining(" ")))
                 .isEqualTo(expected);
     }

@@ -1,6 +1,5 @@
 package io.packetmmap.testsuite.docs;
 
-import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.packetmmap.testsuite.lab.Child;
@@ -18,7 +17,10 @@ class CaptureServiceRecipeTest extends LabTest {
     @Test
     void theLastTenFilesHoldTheLastFrames() throws Exception {
         String page = Files.readString(Shell.ROOT.resolve("docs/recipes/capture-service.md"));
-        Path source = Files.writeString(directory.resolve("CaptureService.java"), page.split("```(java)?", -1)[1]);
+        // With so slow a block, the signal finds the frames still in the ring.
+        String program = page.split("```(java)?", -1)[1].replace(
+                ".option(READ_", ".option(BLOCK_TIMEOUT_MILLIS, 500).option(READ_");
+        Path source = Files.writeString(directory.resolve("CaptureService.java"), program);
         Path folder = Files.createDirectory(directory.resolve("traces"));
         Child service = start(List.of(
                         System.getProperty("java.home") + "/bin/java",
@@ -37,7 +39,6 @@ class CaptureServiceRecipeTest extends LabTest {
                 .toList();
 
         tcpreplay(veth.a(), Frames.range(0, 101, 1000));
-        await("the last file", () -> Files.exists(Path.of(kept.get(9))));
         service.stop();
 
         assertThat(folder.toFile().list()).hasSize(10);

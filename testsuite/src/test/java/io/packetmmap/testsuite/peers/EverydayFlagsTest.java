@@ -103,6 +103,16 @@ class EverydayFlagsTest extends ExampleTest {
     }
 
     @Test
+    void aSplitStopsBeforeItReplacesItsInput() throws Exception {
+        Path input = Files.move(save(traffic()), directory.resolve("out1"));
+        Child capture = start(example("capture -r " + input + " -C 0.1 -w " + directory.resolve("out")));
+
+        assertThat(capture.exitCode()).isOne();
+        assertThat(capture.errors()).isEqualTo("error: " + input + " is the file that is being read\n");
+        assertThat(framesIn(List.of(input))).containsExactlyElementsOf(traffic());
+    }
+
+    @Test
     void replaysSeveralFilesUpToALimitWithoutTheirFcsAndWarnsOfCutFrames() throws Exception {
         Tcpdump witness = tcpdump(veth.b(), "");
         byte[] plain = Files.readAllBytes(save(Frames.range(0, 2, 100)));
