@@ -144,7 +144,7 @@ final class HeldSlots {
         try {
             kept = ring.mapping.detach();
         } catch (IOException e) {
-            fresh.detach();
+            Cleanup.insistOn(fresh::detach);
             throw e;
         }
         ring.mapping = fresh;

@@ -30,8 +30,13 @@ final class RxFrame extends ReceivedFrame {
             overflow.receive(location.address() - format.vnetSize, format.vnetSize);
             return false;
         }
-        int stored = overflow.receive(location.address() - format.vnetSize, length + format.vnetSize);
-        capacity = Math.max(capacity, stored - format.vnetSize);
+        try {
+            int stored = overflow.receive(location.address() - format.vnetSize, length + format.vnetSize);
+            capacity = Math.max(capacity, stored - format.vnetSize);
+        } catch (RuntimeException e) {
+            releaseOnlyReference();
+            throw e;
+        }
         return true;
     }
 
