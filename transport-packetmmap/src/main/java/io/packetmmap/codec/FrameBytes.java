@@ -3,6 +3,7 @@ package io.packetmmap.codec;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.netty.util.internal.EmptyArrays;
+import io.packetmmap.internal.buffer.PackedBatch;
 import io.packetmmap.link.ChecksumState;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
@@ -41,6 +42,26 @@ class FrameBytes {
     /** Returns the bytes as a buffer with the same indices. For a batch that costs more than the getters do. */
     final ByteBuf buffer() {
         return batch != null ? batch.frame() : buffer;
+    }
+
+    /**
+     * Turns from a batch to its lent frame, and returns the batch for {@link #endEdit}. An edit must read the bytes that
+     * it writes, and a frame that was retained or has grown may have its own.
+     */
+    final @Nullable FrameBatch beginEdit() {
+        FrameBatch edited = batch;
+        wrap(buffer());
+        return edited;
+    }
+
+    /** Turns back to the batch, which gets the edit too, unless the frame has outgrown it. */
+    final void endEdit(@Nullable FrameBatch edited) {
+        if (edited != null && buffer.capacity() <= edited.length()) {
+            if (edited instanceof PackedBatch packed) {
+                packed.takeEdits();
+            }
+            wrap(edited);
+        }
     }
 
     final boolean isAccessible() {

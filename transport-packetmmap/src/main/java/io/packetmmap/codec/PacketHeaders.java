@@ -322,7 +322,10 @@ public final class PacketHeaders {
      * @return whether there was a whole packet of TCP, UDP or ICMP; if not, only the IPv4 header's is stored
      */
     public boolean completeChecksums() {
-        return Checksums.complete(walk);
+        FrameBatch batch = walk.beginEdit();
+        boolean whole = Checksums.complete(walk);
+        walk.endEdit(batch);
+        return whole;
     }
 
     /**

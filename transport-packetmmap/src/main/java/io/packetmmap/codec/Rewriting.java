@@ -3,6 +3,7 @@ package io.packetmmap.codec;
 import static io.packetmmap.codec.IpLayout.V4_CHECKSUM;
 
 import io.netty.buffer.ByteBuf;
+import io.packetmmap.link.FrameBatch;
 import java.net.Inet4Address;
 import java.net.InetAddress;
 
@@ -16,6 +17,7 @@ final class Rewriting {
             throw new IllegalArgumentException(
                     address.getHostAddress() + " does not fit an IPv" + walk.ipVersion + " header");
         }
+        FrameBatch batch = walk.beginEdit();
         boolean pending = isPending(walk);
         long before = PseudoHeader.addresses(walk);
         long high = IpAddresses.high(address);
@@ -45,6 +47,7 @@ final class Rewriting {
         } else if (walk.protocol != IpProtocol.ICMP) {
             adjustTransport(walk, before, after);
         }
+        walk.endEdit(batch);
     }
 
     static void setPort(Walk walk, boolean source, int port) {
@@ -52,6 +55,7 @@ final class Rewriting {
         if (!walk.carries(IpProtocol.TCP) && !walk.carries(IpProtocol.UDP)) {
             throw new IllegalStateException("the frame has no whole TCP or UDP header");
         }
+        FrameBatch batch = walk.beginEdit();
         boolean pending = isPending(walk);
         int index = walk.transport + (source ? 0 : 2);
         int old = walk.shortAt(index);
@@ -61,6 +65,7 @@ final class Rewriting {
         if (!pending) {
             adjustTransport(walk, old, port);
         }
+        walk.endEdit(batch);
     }
 
     /** Looks at the field first, so as to add up the payload only in the rare case of doubt. */

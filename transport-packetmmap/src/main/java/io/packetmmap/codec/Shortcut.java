@@ -33,8 +33,8 @@ final class Shortcut {
 
     /** Goes straight to the batch's memory, since the walk checks each read against the frame's length anyway. */
     static boolean ethernet(Walk walk, PackedBatch batch) {
-        int start = batch.offset();
-        return ethernet(walk, Unpooled.EMPTY_BUFFER, batch.memory(), start, start, start + batch.length());
+        int start = batch.shownOffset();
+        return ethernet(walk, Unpooled.EMPTY_BUFFER, batch.shown(), start, start, start + batch.length());
     }
 
     private static boolean ethernet(

@@ -123,7 +123,13 @@ public final class CompositeFrameBatch extends FrameBatch {
 
     @Override
     protected FrameBuf metadata() {
-        return current instanceof FrameBuf frame && frame.readerIndex() == 0 ? frame : frame();
+        // A TX slot knows nothing of its bytes, and a frame whose indices have moved describes others.
+        return current instanceof FrameBuf frame
+                        && frame.readerIndex() == 0
+                        && frame.etherType() != 0
+                        && (frame.isTruncated() || frame.wireLength() == length())
+                ? frame
+                : frame();
     }
 
     private int at(int index, int width) {

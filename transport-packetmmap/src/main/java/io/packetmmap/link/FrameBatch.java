@@ -24,7 +24,8 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>The getters and the metadata are those of the current frame, as a {@link FrameBuf} would give them, and are checked
  * against its length. Whoever consumes a batch releases it, on any thread and however late. One thread uses the cursor
- * at a time. A channel that sends the batch does not use the cursor, so one batch may be written to several.
+ * at a time. Writing or recording a batch does not use the cursor, so one batch may be written to several channels, and
+ * in the middle of a loop.
  *
  * <p>Make one with {@link CompositeFrameBatch}. Do not extend this class: it may gain methods.
  */
@@ -53,12 +54,20 @@ public abstract class FrameBatch extends AbstractReferenceCounted {
     public abstract int length();
 
     /**
-     * Lends the current frame until the cursor moves or the batch is released. Do not release it unless you have
-     * retained it; once retained, it is yours like any other frame, and may no longer share its bytes with the batch.
+     * Lends the current frame until the cursor moves or the batch is released. Writing to it changes the batch, so
+     * wait for the batch's writes to complete first. Do not release it unless you have retained it.
+     *
+     * <p>Once retained, it is yours like any other frame, and may no longer share its bytes with the batch: make the
+     * edits that are meant for both first. A frame that has grown is a copy. If you edit a link header and rewind, the
+     * metadata of a frame that is not from a channel may show the new header.
      */
     public abstract FrameBuf frame();
 
-    /** Has writes of this batch skip the current frame. As with the bytes, change nothing while a write is under way. */
+    /**
+     * Has later writes of this batch skip the current frame. A write keeps the marks that it finds: that of a {@code
+     * Channel} at the call, and that of a pipeline or a handler's context when it reaches the channel, which on the
+     * channel's event loop is at once.
+     */
     public final void leaveOut() {
         requireFrame();
         leftOut.set(index());

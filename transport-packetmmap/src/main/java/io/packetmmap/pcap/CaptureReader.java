@@ -43,6 +43,9 @@ public final class CaptureReader implements Closeable {
     /** Once set, the position in the file cannot be trusted. */
     private @Nullable IOException failure;
 
+    /** The thread that has read batches last. */
+    private @Nullable Thread batchReader;
+
     private CaptureReader(CaptureInput input, ByteBufAllocator allocator) throws IOException {
         this.input = input;
         this.allocator = Objects.requireNonNull(allocator, "allocator");
@@ -150,6 +153,7 @@ public final class CaptureReader implements Closeable {
      * @throws IOException if the file cannot be read, or the reader is closed
      */
     public @Nullable FrameBatch readBatch() throws IOException {
+        batchReader = Thread.currentThread();
         if (!input.buffer().isDirect()) {
             input.moveTo(FileBatch.newBuffer());
         }
@@ -216,6 +220,10 @@ public final class CaptureReader implements Closeable {
     @Override
     public void close() throws IOException {
         failure = new IOException("the capture reader is closed");
+        // Another thread may close in order to end a read that blocks, and that still has the buffer.
+        if (Thread.currentThread().equals(batchReader) && input.buffer().isDirect()) {
+            FileBatch.giveBack(input.moveToHeap());
+        }
         input.close();
     }
 }

@@ -16,13 +16,12 @@ import io.packetmmap.link.TimestampSource;
 import io.packetmmap.pcap.CaptureParser.Origin;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
-import java.util.Queue;
-import java.util.concurrent.ArrayBlockingQueue;
+import java.util.concurrent.atomic.AtomicInteger;
 import org.jspecify.annotations.Nullable;
 
 /**
  * The frames that one read of a file has brought, where they landed. The batch takes the input's buffer, and gives it
- * its own last one in exchange. No buffer is ever freed by hand, so a late read is wrong but harmless.
+ * an idle one in exchange. No buffer is ever freed by hand, so a late read is wrong but harmless.
  */
 final class FileBatch extends PackedBatch {
     /** Two such buffers are in use by turns, and both should stay in the processor's cache. */
@@ -30,26 +29,29 @@ final class FileBatch extends PackedBatch {
 
     private static final int FIRST_CAPACITY = 256;
     private static final PacketType[] PACKET_TYPES = PacketType.values();
-    private static final Queue<FileBatch> POOL = new ArrayBlockingQueue<>(16);
-    private static final Queue<ByteBuffer> SPARE_BUFFERS = new ArrayBlockingQueue<>(4);
+    private static final IdlePool<FileBatch> BATCHES = new IdlePool<>(FileBatch::new);
+    private static final IdlePool<ByteBuffer> BUFFERS = new IdlePool<>(() -> ByteBuffer.allocateDirect(BUFFER_BYTES));
 
     private final FrameBuf.Builder builder = FrameBuf.builder();
-    private @Nullable ByteBuffer buffer;
     private long[] nanos = new long[FIRST_CAPACITY];
     private int[] wireLengths = new int[FIRST_CAPACITY];
     private byte[] packetTypes = new byte[FIRST_CAPACITY];
     private Origin[] origins = new Origin[FIRST_CAPACITY];
-    /** Made with the first frame that is lent, since frames may outlive the batch. */
-    private @Nullable ByteBuf lease;
 
+    /** The batch, or the one that it is a duplicate of. */
     private FileBatch owner = this;
+
+    /** The batch and each {@link Lease} on its memory, since frames may outlive the batch. */
+    private final AtomicInteger holders = new AtomicInteger();
+
+    private @Nullable ByteBuf lease;
 
     private FileBatch() {}
 
     /** Returns a batch of the parser's current frame. Its input must not move until {@link #finish}. */
     static FileBatch startingWith(CaptureParser parser) {
-        FileBatch pooled = POOL.poll();
-        FileBatch batch = pooled == null ? new FileBatch() : pooled;
+        FileBatch batch = BATCHES.take();
+        batch.holders.set(1);
         batch.begin(parser.input.buffer());
         batch.add(parser);
         return batch;
@@ -57,13 +59,12 @@ final class FileBatch extends PackedBatch {
 
     /** Returns a buffer for an input that has none fit for batches. */
     static ByteBuffer newBuffer() {
-        ByteBuffer spare = SPARE_BUFFERS.poll();
-        return spare == null ? ByteBuffer.allocateDirect(BUFFER_BYTES) : spare;
+        return BUFFERS.take();
     }
 
     /** Takes the buffer of an input that has ended, so that reading many small files needs no new native memory. */
     static void giveBack(ByteBuffer unused) {
-        SPARE_BUFFERS.offer(unused);
+        BUFFERS.giveBack(unused);
     }
 
     @SuppressWarnings("EnumOrdinal") // It never leaves this class, and a byte is cheaper to store than a reference.
@@ -90,7 +91,7 @@ final class FileBatch extends PackedBatch {
     }
 
     void finish(CaptureInput input) {
-        buffer = input.moveTo(buffer == null ? newBuffer() : buffer);
+        input.moveTo(newBuffer());
     }
 
     @Override
@@ -111,26 +112,35 @@ final class FileBatch extends PackedBatch {
 
     @Override
     protected FrameBuf lend(int frame) {
+        // A frame that was retained may be on another thread, and a buffer's bulk writes share one NIO view.
+        if (lease != null && lease.refCnt() > 1) {
+            endLease();
+        }
+        if (lease == null) {
+            lease = owner.new Lease();
+        }
         return origins[frame]
                 .describe(builder, nanos[frame], wireLengths[frame], PACKET_TYPES[packetTypes[frame]])
-                .build(owner.lease().retainedSlice(offsetOf(frame), lengthOf(frame)));
+                .build(lease.retainedSlice(offsetOf(frame), lengthOf(frame)));
     }
 
-    private synchronized ByteBuf lease() {
-        if (lease == null) {
-            lease = new Lease();
+    private void endLease() {
+        if (lease != null) {
+            lease.release();
+            lease = null;
         }
-        return lease;
+    }
+
+    @Override
+    protected void beforeFree() {
+        endLease();
     }
 
     @Override
     protected void free() {
-        ByteBuf shared = lease;
-        lease = null;
-        if (shared == null) {
-            POOL.offer(this);
-        } else {
-            shared.release();
+        if (holders.decrementAndGet() == 0) {
+            giveBack(memory());
+            BATCHES.giveBack(this);
         }
     }
 
@@ -181,9 +191,10 @@ final class FileBatch extends PackedBatch {
         return isPlainEthernet() ? PacketAddress.NO_VLAN : super.vlanId();
     }
 
-    /** For such a frame, the questions that are asked most need no {@link FrameBuf}. */
+    /** For such a frame, the questions that are asked most need no {@link FrameBuf}. A lent one may have been edited. */
     private boolean isPlainEthernet() {
-        return linkType().equals(LinkType.ETHERNET)
+        return !hasLent()
+                && linkType().equals(LinkType.ETHERNET)
                 && length() >= 14
                 && getUnsignedShort(12) >= 0x600
                 && !EtherType.isVlanTag(getUnsignedShort(12));
@@ -204,15 +215,16 @@ final class FileBatch extends PackedBatch {
         return null;
     }
 
-    /** The batch's memory as a buffer, with one reference for the batch and one for each frame. */
+    /** The batch's memory as a buffer, with one reference for the cursor and one for the frame that is lent. */
     private final class Lease extends UnpooledDirectByteBuf {
         Lease() {
             super(ByteBufAllocator.DEFAULT, memory(), memory().capacity());
+            holders.incrementAndGet();
         }
 
         @Override
         protected void deallocate() {
-            POOL.offer(FileBatch.this);
+            FileBatch.this.free();
         }
     }
 }

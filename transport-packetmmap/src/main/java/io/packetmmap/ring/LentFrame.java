@@ -1,14 +1,21 @@
 package io.packetmmap.ring;
 
+import io.packetmmap.internal.buffer.PackedBatch;
 import io.packetmmap.link.FrameBuf;
+import org.jspecify.annotations.Nullable;
 
 /**
  * A batch's current frame, over the batch's memory. It has no claim of its own on that, so it moves to private memory
- * when the user retains it or asks for a raw view.
+ * when the user retains it or asks for a raw view. Netty's buffers ask for one just to copy, so the batch follows it there,
+ * until it is retained or grows.
  */
 final class LentFrame extends ReceivedFrame {
     private final Runnable onCopy;
     private boolean retained;
+
+    /** The batch whose current frame this is, while the two have the same bytes. */
+    @Nullable
+    PackedBatch batch;
 
     LentFrame(Ring<?> ring, RxFormat format, Runnable onCopy) {
         super(ring, format);
@@ -29,6 +36,7 @@ final class LentFrame extends ReceivedFrame {
     public FrameBuf retain(int increment) {
         if (!retained) {
             ensureAccessible();
+            part();
             if (!isPrivate()) {
                 moveOut(room);
             }
@@ -43,13 +51,34 @@ final class LentFrame extends ReceivedFrame {
         if (retained || refCnt() != 1) {
             return super.release();
         }
+        stopFollowing();
         releaseOnlyReference();
         return true;
     }
 
     @Override
     protected void deallocate() {
+        stopFollowing();
         finish();
+    }
+
+    @Override
+    void beforeGrowth() {
+        part();
+    }
+
+    /** The user may release it by mistake, and the batch must not read memory that has gone to another frame. */
+    private void stopFollowing() {
+        if (isPrivate()) {
+            part();
+        }
+    }
+
+    private void part() {
+        if (batch != null) {
+            batch.partFromLent();
+            batch = null;
+        }
     }
 
     /** With neither an address nor a view, other buffers copy through the checked methods, and the frame stays. */
@@ -76,5 +105,8 @@ final class LentFrame extends ReceivedFrame {
     @Override
     void leftRing() {
         onCopy.run();
+        if (batch != null) {
+            batch.follow(location.memory, location.offset);
+        }
     }
 }

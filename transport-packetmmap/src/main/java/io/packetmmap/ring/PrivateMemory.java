@@ -5,6 +5,7 @@ import io.packetmmap.sys.Linux;
 import io.packetmmap.sys.Native;
 import java.util.ArrayDeque;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.atomic.AtomicLong;
 import java.util.stream.IntStream;
@@ -19,9 +20,17 @@ import org.jspecify.annotations.Nullable;
 final class PrivateMemory extends ByteLocation {
     private static final int MIN_SHIFT = 8;
     private static final int IDLE_BYTES_PER_SIZE = 2 << 20;
-    private static final int LEAST_SLAB = Math.max(16 << 10, Native.pageSize());
+    private static final int LEAST_SLAB = Native.pageSize();
     private static final int LEAST_REGION = 4 << 20;
     private static final long LIMIT = PlatformDependent.maxDirectMemory();
+
+    /** What the pages may have beyond the limit, in free pieces. A few scattered frames then lock no others out. */
+    private static final long SLACK = 28 << 20;
+
+    /** What a byte on the heap counts towards the limit, so that the frames' objects fill at most a third of the heap. */
+    private static final double HEAP_WEIGHT = 3.0 * LIMIT / Runtime.getRuntime().maxMemory();
+
+    private static final AtomicLong CHARGED = new AtomicLong();
     private static final AtomicLong RESIDENT = new AtomicLong();
     private static final List<Pool> POOLS = IntStream.range(MIN_SHIFT, Integer.SIZE)
             .mapToObj(shift -> new Pool(1L << shift))
@@ -29,19 +38,39 @@ final class PrivateMemory extends ByteLocation {
 
     private final Slab slab;
 
-    /** What the same buffer had before it grew. Views of that may still be in use. */
-    @Nullable
-    PrivateMemory outgrown;
+    /** What it counts towards the limit. */
+    private long charge;
+
+    /** Whether its address has been handed out. */
+    boolean exposed;
+
+    /** What the same buffer had before it grew, and what may still be read. */
+    private @Nullable PrivateMemory outgrown;
 
     private PrivateMemory(Slab slab, long address, int size) {
         super(Native.wrap(address, size), address);
         this.slab = slab;
     }
 
-    /** Returns at least that many bytes, with any content; or null if the JVM's limit of direct memory is reached. */
-    static @Nullable PrivateMemory take(int size) {
+    /**
+     * Returns at least that many bytes, with any content; or null if the JVM's limit of direct memory is reached.
+     *
+     * @param heapBytes about how much of the heap stays in use for as long as the piece does
+     */
+    static @Nullable PrivateMemory take(int size, int heapBytes) {
         int shift = Math.max(MIN_SHIFT, Integer.SIZE - Integer.numberOfLeadingZeros(Math.max(1, size) - 1));
         Pool pool = POOLS.get(shift - MIN_SHIFT);
+        long charge = Math.max(pool.pieceSize, (long) (heapBytes * HEAP_WEIGHT));
+        PrivateMemory piece = CHARGED.addAndGet(charge) <= LIMIT ? takeFrom(pool) : null;
+        if (piece == null) {
+            CHARGED.addAndGet(-charge);
+        } else {
+            piece.charge = charge;
+        }
+        return piece;
+    }
+
+    private static @Nullable PrivateMemory takeFrom(Pool pool) {
         PrivateMemory piece = pool.take();
         if (piece == null) {
             for (int i = 0; i < POOLS.size(); i++) {
@@ -53,8 +82,19 @@ final class PrivateMemory extends ByteLocation {
     }
 
     static OutOfMemoryError exhausted(long size) {
-        return new OutOfMemoryError("cannot copy " + size + " bytes out of a ring: frames that are held have "
-                + RESIDENT.get() + " of " + LIMIT + " bytes. Release some, or raise -XX:MaxDirectMemorySize");
+        return new OutOfMemoryError("cannot copy " + size + " bytes out of a ring: frames that are held count "
+                + CHARGED.get() + " of " + LIMIT + " bytes. Release some, or raise -XX:MaxDirectMemorySize and -Xmx");
+    }
+
+    /** Takes the place of a smaller piece, and gives that back unless a raw view or another thread may be reading it. */
+    void replace(PrivateMemory smaller, boolean isShared) {
+        if (isShared || smaller.exposed) {
+            outgrown = smaller;
+        } else {
+            outgrown = smaller.outgrown;
+            smaller.outgrown = null;
+            smaller.recycle();
+        }
     }
 
     /** Gives back this piece, and those that it has replaced. */
@@ -62,6 +102,8 @@ final class PrivateMemory extends ByteLocation {
         for (PrivateMemory piece = this, older; piece != null; piece = older) {
             older = piece.outgrown;
             piece.outgrown = null;
+            piece.exposed = false;
+            CHARGED.addAndGet(-piece.charge);
             piece.slab.pool.giveBack(piece);
         }
     }
@@ -130,21 +172,33 @@ final class PrivateMemory extends ByteLocation {
             if (slab.free.size() == piecesPerSlab) {
                 unmarkOpen(slab);
                 idle.addLast(slab);
-                shrinkTo(IDLE_BYTES_PER_SIZE);
+                if (idle.size() * slabSize > IDLE_BYTES_PER_SIZE) {
+                    shrinkTo(slabSize < IDLE_BYTES_PER_SIZE ? IDLE_BYTES_PER_SIZE / 2 : IDLE_BYTES_PER_SIZE);
+                }
             }
         }
 
+        /** Neighbouring slabs share a system call. */
         synchronized void shrinkTo(long idleBytes) {
-            while (idle.size() * slabSize > idleBytes) {
-                long address = idle.removeFirst().address;
-                Native.madvise(address, slabSize, Linux.MADV_DONTNEED);
-                RESIDENT.addAndGet(-slabSize);
-                vacant.addLast(address);
+            long surplus = idle.size() - idleBytes / slabSize;
+            if (surplus <= 0) {
+                return;
             }
+            long[] addresses = new long[(int) surplus];
+            Arrays.setAll(addresses, i -> idle.removeFirst().address);
+            Arrays.sort(addresses);
+            for (int i = addresses.length - 1, last = i; i >= 0; i--) {
+                vacant.addLast(addresses[i]);
+                if (i == 0 || addresses[i - 1] + slabSize != addresses[i]) {
+                    Native.madvise(addresses[i], (last - i + 1) * slabSize, Linux.MADV_DONTNEED);
+                    last = i - 1;
+                }
+            }
+            RESIDENT.addAndGet(-surplus * slabSize);
         }
 
         private @Nullable Slab newSlab() {
-            if (RESIDENT.addAndGet(slabSize) <= LIMIT && (!vacant.isEmpty() || mapRegion())) {
+            if (RESIDENT.addAndGet(slabSize) - SLACK <= LIMIT && (!vacant.isEmpty() || mapRegion())) {
                 return new Slab(this, vacant.removeLast());
             }
             RESIDENT.addAndGet(-slabSize);

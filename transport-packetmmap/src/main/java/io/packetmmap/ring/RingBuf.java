@@ -17,6 +17,9 @@ abstract class RingBuf extends DirectFrameBuf {
     private static final ResourceLeakDetector<FrameBuf> LEAKS =
             ResourceLeakDetectorFactory.instance().newResourceLeakDetector(FrameBuf.class);
 
+    /** About what a buffer in private memory has on the heap. */
+    private static final int HEAP_BYTES = 400;
+
     private final Ring<?> ring;
 
     /** How many bytes before its first belong to the buffer too, and move with it. */
@@ -113,17 +116,21 @@ abstract class RingBuf extends DirectFrameBuf {
 
     /** Copies the buffer to private memory with that much room. Returns false if there is none. */
     final boolean tryMoveOut(int newRoom) {
-        PrivateMemory target = newRoom > Integer.MAX_VALUE - front ? null : PrivateMemory.take(front + newRoom);
+        PrivateMemory target =
+                newRoom > Integer.MAX_VALUE - front ? null : PrivateMemory.take(front + newRoom, HEAP_BYTES);
         if (target == null) {
             return false;
         }
         ByteLocation old = location;
         target.memory.put(0, old.memory, old.offset - front, front + capacity);
         target.offset = front;
-        target.outgrown = old instanceof PrivateMemory outgrown ? outgrown : null;
-        room = newRoom;
+        // A buffer that grows once will grow again, so it gets the whole piece.
+        room = newRoom > room ? target.memory.capacity() - front : newRoom;
         VarHandle.releaseFence();
         location = target;
+        if (old instanceof PrivateMemory outgrown) {
+            target.replace(outgrown, derived && refCnt() > 1);
+        }
         return true;
     }
 
@@ -150,9 +157,15 @@ abstract class RingBuf extends DirectFrameBuf {
      */
     @Override
     final void beforeRawAccess(boolean forCopy) {
-        if (isPrivate()) {
-            return;
+        if (!isPrivate()) {
+            exposeOrMoveOut(forCopy);
         }
+        if (location instanceof PrivateMemory piece) {
+            piece.exposed = true;
+        }
+    }
+
+    private void exposeOrMoveOut(boolean forCopy) {
         if (ring.isOwner() && mayExposeRing(forCopy)) {
             exposed = true;
             return;
@@ -176,11 +189,14 @@ abstract class RingBuf extends DirectFrameBuf {
     /** Tells that the buffer has had to move to private memory. */
     void leftRing() {}
 
+    void beforeGrowth() {}
+
     @Override
     public final ByteBuf capacity(int newCapacity) {
         checkNewCapacity(newCapacity);
         int old = capacity;
         if (newCapacity > room) {
+            beforeGrowth();
             moveOut(newCapacity);
         }
         trimIndicesToCapacity(newCapacity);

@@ -27,6 +27,10 @@ abstract class RxBatch extends PackedBatch {
     private static final ResourceLeakDetector<FrameBatch> LEAKS =
             ResourceLeakDetectorFactory.instance().newResourceLeakDetector(FrameBatch.class);
 
+    // About what a batch has on the heap, with its tables.
+    private static final int HEAP_BYTES = 1500;
+    private static final int HEAP_BYTES_PER_FRAME = 24;
+
     final Lease lease = new Lease();
     private final RxRing ring;
     private final RxBatches pool;
@@ -182,7 +186,8 @@ abstract class RxBatch extends PackedBatch {
         int start = format.restore(memory(), header, mac, captured, status);
         int length = Math.min(captured + mac - start, format.snapLength);
         if (filter != null) {
-            FrameBuf frame = lend(header, start, length);
+            LentFrame frame = lend(header, start, length);
+            frame.batch = null;
             boolean admitted = filter.test(frame);
             frame.release();
             if (!admitted) {
@@ -210,7 +215,7 @@ abstract class RxBatch extends PackedBatch {
         for (int i = 0; i < frames; i++) {
             bytes += aligned(offsetOf(i) + lengthOf(i) - headers[i]);
         }
-        PrivateMemory target = PrivateMemory.take(bytes);
+        PrivateMemory target = PrivateMemory.take(bytes, HEAP_BYTES + HEAP_BYTES_PER_FRAME * frames);
         if (target == null) {
             return false;
         }
@@ -235,10 +240,19 @@ abstract class RxBatch extends PackedBatch {
 
     @Override
     protected FrameBuf lend(int frame) {
-        return lend(currentHeader(), offset(), length());
+        LentFrame current = lend(currentHeader(), offset(), length());
+        if (current.batch == null) {
+            current.batch = this;
+        }
+        return current;
     }
 
-    private FrameBuf lend(int header, int start, int length) {
+    @Override
+    protected Object writeLock() {
+        return ring;
+    }
+
+    private LentFrame lend(int header, int start, int length) {
         if (!lent.canBeReused()) {
             lent = new LentFrame(ring, format, countCopy);
         }

@@ -45,6 +45,9 @@ public final class Batches {
      * reference comes back as a duplicate, and all else as it is.
      */
     public static Object forWrite(Object message) {
+        if (message instanceof PackedBatch packed) {
+            packed.settle();
+        }
         if (!(message instanceof FrameBatch batch) || !isOurKind(batch) || batch.refCnt() <= 1) {
             return message;
         }

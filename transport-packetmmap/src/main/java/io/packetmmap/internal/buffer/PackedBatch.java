@@ -49,9 +49,18 @@ public abstract class PackedBatch extends FrameBatch {
     private int length;
     private @Nullable FrameBuf lent;
 
+    /** The memory, or a copy of the current frame that stands in for it. A change between the two needs the write lock. */
+    private ByteBuffer shown = NOWHERE;
+
+    /** How far the frame is further on in that copy than in the memory. */
+    private int shift;
+
+    private boolean lentIsApart;
+
     /** Makes the batch alive and empty. The memory is big-endian, and must stay safe to read for good. */
     protected final void begin(ByteBuffer frames) {
         memory = frames;
+        shown = frames;
         size = 0;
         inTable = 0;
         totalLength = 0;
@@ -94,6 +103,7 @@ public abstract class PackedBatch extends FrameBatch {
 
     /** See {@link Batches#duplicate}. It leaves the marks to the caller. */
     final PackedBatch duplicate() {
+        settle();
         PackedBatch source = original == null ? this : original;
         source.completeTable();
         PackedBatch copy = source.duplicateInto(source.takeSpare());
@@ -130,6 +140,67 @@ public abstract class PackedBatch extends FrameBatch {
     /** Returns where the current frame is. */
     public final int offset() {
         return offset;
+    }
+
+    /** Returns what the getters read: the memory, or a copy of the current frame. */
+    public final ByteBuffer shown() {
+        return shown;
+    }
+
+    /** Returns where the current frame is in {@link #shown()}. */
+    public final int shownOffset() {
+        return offset + shift;
+    }
+
+    /** Returns the lock that a write to the memory needs. */
+    protected Object writeLock() {
+        return this;
+    }
+
+    /** Tells that the lent frame has moved to a copy, and is still to be one with the batch. */
+    public final void follow(ByteBuffer copy, int copyOffset) {
+        synchronized (writeLock()) {
+            // The lent frame may have been shortened.
+            copy.put(copyOffset, memory, offset, length);
+            shown = copy;
+            shift = copyOffset - offset;
+        }
+    }
+
+    /** Brings the memory up to date with the copy that the batch follows, if any. For any thread. */
+    @SuppressWarnings("ReferenceEquality")
+    final void settle() {
+        if (shown != memory) {
+            synchronized (writeLock()) {
+                memory.put(offset, shown, shownOffset(), length);
+            }
+        }
+    }
+
+    /** Tells that the lent frame is about to end, or to go its own way with a copy. */
+    @SuppressWarnings("ReferenceEquality")
+    public final void partFromLent() {
+        lentIsApart = lent != null;
+        if (shown != memory) {
+            synchronized (writeLock()) {
+                settle();
+                shown = memory;
+                shift = 0;
+            }
+        }
+    }
+
+    /** Copies the lent frame, which has not grown, back to the batch if the two have parted. */
+    public final void takeEdits() {
+        if (lentIsApart && lent != null) {
+            synchronized (writeLock()) {
+                lent.getBytes(0, memory.slice(offset, lent.capacity()));
+            }
+        }
+    }
+
+    protected final boolean hasLent() {
+        return lent != null;
     }
 
     /** Returns a frame of the batch, with one reference that the batch releases when its cursor moves. */
@@ -225,6 +296,7 @@ public abstract class PackedBatch extends FrameBatch {
 
     private void takeBack(FrameBuf frame) {
         lent = null;
+        partFromLent();
         if (frame.refCnt() > 0) {
             frame.release();
         }
@@ -253,44 +325,44 @@ public abstract class PackedBatch extends FrameBatch {
         if ((index | width) < 0 || index > length - width) {
             throw outOfBounds(index, width);
         }
-        return offset + index;
+        return offset + shift + index;
     }
 
     @Override
     public final byte getByte(int index) {
-        return memory.get(at(index, Byte.BYTES));
+        return shown.get(at(index, Byte.BYTES));
     }
 
     @Override
     public final short getShort(int index) {
-        return memory.getShort(at(index, Short.BYTES));
+        return shown.getShort(at(index, Short.BYTES));
     }
 
     @Override
     public final int getInt(int index) {
-        return memory.getInt(at(index, Integer.BYTES));
+        return shown.getInt(at(index, Integer.BYTES));
     }
 
     @Override
     public final long getLong(int index) {
-        return memory.getLong(at(index, Long.BYTES));
+        return shown.getLong(at(index, Long.BYTES));
     }
 
     @Override
     public final PackedBatch getBytes(int index, byte[] dst, int dstIndex, int count) {
-        memory.get(at(index, count), dst, dstIndex, count);
+        shown.get(at(index, count), dst, dstIndex, count);
         return this;
     }
 
     @Override
     public final PackedBatch getBytes(int index, ByteBuf dst, int dstIndex, int count) {
-        ByteCopier.copy(memory, at(index, count), dst, dstIndex, count);
+        ByteCopier.copy(shown, at(index, count), dst, dstIndex, count);
         return this;
     }
 
     @Override
     public final PackedBatch getBytes(int index, ByteBuffer dst) {
-        dst.put(dst.position(), memory, at(index, dst.remaining()), dst.remaining())
+        dst.put(dst.position(), shown, at(index, dst.remaining()), dst.remaining())
                 .position(dst.limit());
         return this;
     }
