@@ -199,7 +199,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
     protected final void doRegister(ChannelPromise promise) {
         try {
             lifecycle.register();
-        } catch (IOException | RuntimeException e) {
+        } catch (IOException | RuntimeException | OutOfMemoryError e) {
             promise.setFailure(e);
             return;
         }

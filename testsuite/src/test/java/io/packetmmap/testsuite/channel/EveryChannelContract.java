@@ -1,5 +1,6 @@
 package io.packetmmap.testsuite.channel;
 
+import java.util.concurrent.ConcurrentHashMap;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.netty.buffer.ByteBuf;
@@ -189,9 +190,10 @@ abstract class EveryChannelContract extends LabTest {
         });
     }
 
-    /** To a connected UDP socket, Netty's or ours, it is an empty datagram. */
+    /** The UDP channel does as Netty's own, of which later versions send an empty datagram. */
     @Test
     void anEmptyBufferSendsNothingAndSucceedsInItsTurn() throws Exception {
+        Map<Kind, List<Integer>> arrived = new ConcurrentHashMap<>();
         onEach(kinds(), it -> {
             Channel channel = it.channel();
             int number = 0;
@@ -208,14 +210,13 @@ abstract class EveryChannelContract extends LabTest {
             }
             channel.writeAndFlush(it.message(5));
 
-            for (int each = 1; each <= 4; each++) {
-                it.expectAtPeer(each);
-                if (UDP_SOCKETS.contains(it.kind)) {
-                    it.expectAtPeer(Specimen.EMPTY, Specimen.EMPTY);
-                }
-            }
-            it.expectAtPeer(5);
+            it.await("the last", () -> it.atPeer.contains(5));
+            arrived.put(it.kind, List.copyOf(it.atPeer));
         });
+
+        arrived.forEach((kind, numbers) -> assertThat(numbers)
+                .as("on %s", kind)
+                .isEqualTo(UDP_SOCKETS.contains(kind) ? arrived.get(Kind.EPOLL) : List.of(1, 2, 3, 4, 5)));
     }
 
     /** A UDP socket is written by Netty's own code. */

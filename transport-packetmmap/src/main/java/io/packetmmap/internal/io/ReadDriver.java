@@ -139,8 +139,13 @@ final class ReadDriver implements Readiness.RingListener {
         if (readiness != null && !reader.isInTurn()) {
             FrameReader.Need need = reader.need();
             boolean wanted = need != FrameReader.Need.REQUEST;
-            // epoll reports a wake-up only if something is ready, and after a drop the socket is merely writable.
-            readiness.setInterest(wanted, wanted && renewer != null);
+            try {
+                // epoll reports a wake-up only if something is ready, and after a drop the socket is merely writable.
+                readiness.setInterest(wanted, wanted && renewer != null);
+            } catch (RuntimeException wouldStayDeaf) {
+                events.failed(wouldStayDeaf);
+                return;
+            }
             if (need == FrameReader.Need.TURN) {
                 nextTurn.schedule();
             }
