@@ -64,7 +64,12 @@ final class RefusalJudge {
             return false;
         }
         Cause cause = findCause(bytesAgainstMtu);
-        if (cause == Cause.FULL_QUEUE || (++tries < TRIES && (cause == Cause.EMPTY_QUEUE || !refusedLately))) {
+        if (cause == Cause.FULL_QUEUE) {
+            // Only tries in a row count, or a queue that is now and then found just emptied would add up to a refusal.
+            tries = 1;
+            return false;
+        }
+        if (++tries < TRIES && (cause == Cause.EMPTY_QUEUE || !refusedLately)) {
             return false;
         }
         lastVerdict = now;
