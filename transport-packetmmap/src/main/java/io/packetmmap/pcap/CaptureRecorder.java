@@ -70,6 +70,8 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
     private final AtomicReference<@Nullable Throwable> unreportedFailure = new AtomicReference<>();
     private volatile boolean closing;
     private volatile boolean futureRequested;
+    /** Spares the only channel a look-up for each frame. */
+    private volatile @Nullable RecordedChannel newest;
 
     private CaptureRecorder(
             Builder builder, Periods periods, @Nullable CaptureOutput first, @Nullable CaptureFiles files) {
@@ -124,7 +126,9 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
 
     @Override
     public void handlerAdded(ChannelHandlerContext ctx) {
-        channels.put(ctx, new RecordedChannel());
+        RecordedChannel source = new RecordedChannel(ctx);
+        channels.put(ctx, source);
+        newest = source;
         if (ctx.channel().isActive() || !namesInterfaces) {
             sourceOf(ctx);
         }
@@ -139,9 +143,10 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
 
     /** Returns null if the handler has been removed. */
     private @Nullable RecordedChannel sourceOf(ChannelHandlerContext ctx) {
-        RecordedChannel source = channels.get(ctx);
+        RecordedChannel last = newest;
+        RecordedChannel source = last != null && last.ctx.equals(ctx) ? last : channels.get(ctx);
         if (source != null && !source.bound) {
-            source.learn(ctx.channel());
+            source.learn();
             queue.begin(source.notes.interfaceName());
         }
         return source;
@@ -149,6 +154,7 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
 
     @Override
     public void handlerRemoved(ChannelHandlerContext ctx) {
+        newest = null;
         RecordedChannel source = channels.remove(ctx);
         if (source != null) {
             source.leave();
@@ -187,7 +193,7 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
         if (source == null) {
             return;
         }
-        boolean canPause = leavesFramesInRing && !outgoing && source.canPause(ctx);
+        boolean canPause = leavesFramesInRing && !outgoing && source.canPause();
         try {
             if (message instanceof ByteBuf frame) {
                 queue.offer(frame, source, outgoing, canPause);

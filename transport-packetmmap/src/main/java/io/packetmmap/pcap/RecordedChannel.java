@@ -10,6 +10,8 @@ import org.jspecify.annotations.Nullable;
 
 /** What a recorder knows of one of its channels. For that channel's event loop. */
 final class RecordedChannel {
+    final ChannelHandlerContext ctx;
+
     /** With the interface's name, if there is one. */
     CaptureNotes notes = CaptureNotes.NONE;
 
@@ -18,7 +20,12 @@ final class RecordedChannel {
     private @Nullable BoundRing ring;
     private boolean paused;
 
-    void learn(Channel channel) {
+    RecordedChannel(ChannelHandlerContext ctx) {
+        this.ctx = ctx;
+    }
+
+    void learn() {
+        Channel channel = ctx.channel();
         bound = channel.isActive();
         ring = channel.attr(BoundRing.KEY).get();
         if (channel.localAddress() instanceof PacketAddress link) {
@@ -32,7 +39,7 @@ final class RecordedChannel {
     }
 
     /** A message that comes during a pause is not from the ring. */
-    boolean canPause(ChannelHandlerContext ctx) {
+    boolean canPause() {
         return ring != null && !paused && ctx.channel().eventLoop().inEventLoop();
     }
 
