@@ -27,6 +27,7 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.Test;
@@ -75,7 +76,14 @@ class RecordingTest extends LabTest {
         await("the first frames", () -> !inbox.frames.isEmpty());
         tcpreplay(veth.a(), Frames.range(FRAMES / 2, FRAMES / 2, 1000));
         for (PacketMmapChannel channel : channels) {
-            drain(channel);
+            awaitTurns(channel);
+        }
+    }
+
+    /** Waits for enough rounds of the loop to read all frames of a test, unless the channel has paused. */
+    private static void awaitTurns(PacketMmapChannel channel) throws InterruptedException {
+        for (int round = 0; round < 50; round++) {
+            channel.eventLoop().schedule(() -> {}, 0, TimeUnit.NANOSECONDS).sync();
         }
     }
 
@@ -102,7 +110,7 @@ class RecordingTest extends LabTest {
 
         channel.read();
         ChannelFuture drained = channel.drainAndClose();
-        drain(channel);
+        awaitTurns(channel);
         assertThat(inbox.frames).hasSizeLessThan(FRAMES);
         diskWorks.complete(true);
         drained.sync();
@@ -194,8 +202,7 @@ class RecordingTest extends LabTest {
         Frames.send(sender(), Frames.range(0, 5000, 1500));
         await("4 MiB to wait", () -> inbox.frames.size() > 2000);
         channel.drainAndClose();
-        drain(channel);
-        drain(channel);
+        awaitTurns(channel);
 
         assertThat(inbox.frames.size()).isLessThan(3000);
         diskWorks.complete(true);
