@@ -48,7 +48,7 @@ public class Inbox extends ChannelInboundHandlerAdapter {
             int flowHash,
             Offload offload,
             boolean inRing) {
-        static Seen of(FrameBuf f, boolean inRing) {
+        public static Seen of(FrameBuf f, boolean inRing) {
             return new Seen(
                     ByteBufUtil.getBytes(f),
                     f.timestampNanos(),
@@ -71,7 +71,7 @@ public class Inbox extends ChannelInboundHandlerAdapter {
                     inRing);
         }
 
-        static Seen of(FrameBatch b) {
+        public static Seen of(FrameBatch b) {
             byte[] bytes = new byte[b.length()];
             b.getBytes(0, bytes);
             return new Seen(
