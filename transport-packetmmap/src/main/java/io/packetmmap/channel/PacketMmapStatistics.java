@@ -5,6 +5,7 @@ import io.packetmmap.internal.socket.SocketCounters;
 import io.packetmmap.internal.udp.UdpCounters;
 import io.packetmmap.ring.RxRing;
 import io.packetmmap.ring.TxRing;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /** A channel's counters at one moment. They count from the bind, never reset, and outlast the close. Immutable. */
@@ -43,15 +44,15 @@ public final class PacketMmapStatistics {
         discardedFragments = 0;
     }
 
-    PacketMmapStatistics(PacketMmapStatistics ring, UdpCounters datagrams) {
+    PacketMmapStatistics(List<PacketMmapStatistics> rings, UdpCounters datagrams) {
         received = datagrams.received.get();
-        dropped = ring.dropped + datagrams.dropped.get();
-        truncated = ring.truncated;
+        dropped = rings.stream().mapToLong(ring -> ring.dropped).sum() + datagrams.dropped.get();
+        truncated = rings.stream().mapToLong(ring -> ring.truncated).sum();
         sent = 0;
         failed = 0;
-        held = ring.held;
-        copied = ring.copied;
-        rxOccupancy = ring.rxOccupancy;
+        held = rings.stream().mapToLong(ring -> ring.held).sum();
+        copied = rings.stream().mapToLong(ring -> ring.copied).sum();
+        rxOccupancy = rings.get(rings.size() - 1).rxOccupancy;
         txOccupancy = 0;
         rejected = datagrams.rejected.get();
         unseen = datagrams.unseen.get();

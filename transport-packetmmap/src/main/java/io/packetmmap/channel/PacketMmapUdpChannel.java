@@ -17,7 +17,6 @@ import io.netty.channel.socket.DatagramChannelConfig;
 import io.netty.channel.socket.SocketProtocolFamily;
 import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.internal.loop.Readiness;
-import io.packetmmap.sys.LinkInfo;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
@@ -41,13 +40,14 @@ import org.jspecify.annotations.Nullable;
  *         .bind(514);
  * }</pre>
  *
- * <p>Reverse-path checks, NAT and IPsec do not act on the ring either: a datagram that one of the last two makes is
- * lost, with a warning in the log. Each datagram in the ring adds one to the host's counter {@code Udp: InErrors}.
+ * <p>The ring serves only where it is known to be right. Elsewhere, as in a VRF, behind NAT, or while the interface is
+ * gone, the channel works by its ordinary socket and logs why; see {@link #isRingInUse()}. The filter holds either way.
+ * Each datagram in the ring adds one to the host's counter {@code Udp: InErrors}.
  *
- * <p>In all else it is Netty's {@link DatagramChannel}. An ordinary socket holds the port, sends, joins groups, and
+ * <p>In all else it is Netty's {@link DatagramChannel}. The ordinary socket holds the port, sends, joins groups, and
  * receives from the other interfaces. Channels with {@code SO_REUSEPORT} share a port by flow. A payload from the ring is
  * not copied, and may be kept for any time. The channel runs on a {@link PacketMmapIoHandler}, or on Netty's epoll or
- * io_uring handler, and its pipeline gets {@link DropEvent}s and the ring's {@link LinkStateEvent}s.
+ * io_uring handler, and its pipeline gets {@link DropEvent}s, {@link UdpRingEvent}s and the ring's {@link LinkStateEvent}s.
  */
 public final class PacketMmapUdpChannel extends AbstractChannel implements DatagramChannel {
     private static final ChannelMetadata METADATA = new ChannelMetadata(true, 16);
@@ -79,7 +79,7 @@ public final class PacketMmapUdpChannel extends AbstractChannel implements Datag
      * of each change between the bind and the close. For any thread.
      */
     public boolean isRingInUse() {
-        return parts.isRingInUse();
+        return parts.binder.isRingInUse();
     }
 
     @Override
@@ -236,7 +236,7 @@ public final class PacketMmapUdpChannel extends AbstractChannel implements Datag
         if (ring == null) {
             throw new SocketException("no interface for the group: name one, or set IP_MULTICAST_IF or RING_INTERFACE");
         }
-        return LinkInfo.byName(ring).index();
+        return parts.binder.ringIndex(ring);
     }
 
     @Override

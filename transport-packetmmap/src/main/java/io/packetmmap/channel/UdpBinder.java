@@ -2,19 +2,24 @@ package io.packetmmap.channel;
 
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelPromise;
-import io.packetmmap.filter.bpf.Condition;
-import io.packetmmap.filter.bpf.UdpConditions;
+import io.netty.channel.DefaultChannelPromise;
+import io.netty.util.concurrent.ImmediateEventExecutor;
+import io.packetmmap.internal.loop.BlockingWork;
+import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.internal.udp.Binding;
-import io.packetmmap.internal.udp.DatagramReader;
-import io.packetmmap.internal.udp.Inbound;
+import io.packetmmap.internal.udp.HostSurvey;
+import io.packetmmap.internal.udp.HostWatcher;
 import io.packetmmap.internal.udp.OrdinarySocket;
-import io.packetmmap.internal.udp.UdpCounters;
+import io.packetmmap.internal.udp.PortCensus;
+import io.packetmmap.internal.udp.PortGroup;
 import io.packetmmap.link.PacketAddress;
+import io.packetmmap.link.Printable;
 import io.packetmmap.sys.LinkInfo;
 import io.packetmmap.sys.UdpSocket;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
+import java.net.SocketException;
 import java.nio.channels.AlreadyBoundException;
 import java.nio.channels.AlreadyConnectedException;
 import java.nio.channels.ClosedChannelException;
@@ -26,28 +31,46 @@ import org.jspecify.annotations.Nullable;
  * ring takes no less than the socket drops. For the event loop's thread, one call at a time.
  */
 final class UdpBinder {
-    final UdpCounters counters = new UdpCounters();
+    interface Step {
+        void run() throws IOException;
+    }
 
+    private final UdpRingKeeper.Parts parts;
     private final Channel channel;
     private final OrdinarySocket socket;
-    private final UdpRing ring;
-    private final Inbound inbound;
+    private final UdpRings rings;
 
-    /** From the first try to bind until the ring has closed. */
-    private @Nullable Tap tap;
+    /** From a bind on, unless that fails. */
+    private volatile @Nullable UdpRingKeeper keeper;
 
-    /**
-     * The ring's side of the port.
-     *
-     * @param shared whether other rings take a share of the flows
-     */
-    private record Tap(LinkInfo link, boolean shared, DatagramReader reader) {}
+    private @Nullable HostWatcher news;
+    private @Nullable ChannelPromise attaching;
 
-    UdpBinder(Channel channel, OrdinarySocket socket, UdpRing ring, Inbound inbound) {
-        this.channel = channel;
-        this.socket = socket;
-        this.ring = ring;
-        this.inbound = inbound;
+    UdpBinder(UdpRingKeeper.Parts parts) {
+        this.parts = parts;
+        channel = parts.channel();
+        socket = parts.socket();
+        rings = parts.rings();
+    }
+
+    /** For any thread. */
+    boolean isRingInUse() {
+        UdpRingKeeper current = keeper;
+        return current != null && current.isRingInUse();
+    }
+
+    /** For any thread. */
+    void filterChanged() {
+        UdpRingKeeper current = keeper;
+        if (current != null) {
+            current.followLater();
+        }
+    }
+
+    /** The interface may have been renamed since the bind. */
+    int ringIndex(String interfaceName) throws IOException {
+        UdpRingKeeper current = keeper;
+        return (current == null ? LinkInfo.byName(interfaceName) : current.link()).index();
     }
 
     /** Binds, connects or both. Setting a ring up takes a while, so the promise may complete later. */
@@ -62,31 +85,34 @@ final class UdpBinder {
             promise.setSuccess();
             return;
         }
-        Tap opened = openTap(interfaceName, peer == null && socket.reusesPort());
-        socket.leaveToRing(opened.link, opened.shared);
-        // The ring comes first, so that nothing falls between the two. But nobody sends to a port yet to be chosen.
-        boolean ringFirst = local != null && local.getPort() != 0;
-        Binding binding;
-        if (ringFirst) {
-            binding = socket.binding(Objects.requireNonNull(local), peer, opened.link);
-        } else {
+        String name = checked(interfaceName);
+        LinkInfo link = LinkInfo.byName(name);
+        boolean shared = peer == null && socket.reusesPort();
+        if (local == null || local.getPort() == 0) {
+            // All that follows needs the port. Nobody sends to it before the bind has told what it is.
+            socket.refuseAll();
             bindSocket(local, peer);
-            binding = currentBinding(opened);
         }
-        follow(opened, DatagramReader.now(), binding);
-        (ring.isActive()
-                        ? ring.newSucceededFuture()
-                        : ring.open(opened.link, opened.reader, opened.shared ? binding.local() : null))
-                .addListener(done -> {
-                    if (done.isSuccess() && channel.isOpen()) {
-                        finishAttach(opened, ringFirst, local, peer, promise);
-                    } else {
-                        promise.setFailure(channel.isOpen() ? done.cause() : new ClosedChannelException());
-                    }
-                });
+        InetSocketAddress address = Objects.requireNonNull(socket.hasPort() ? socket.local() : local);
+        Binding binding = socket.binding(address, socket.hasPort() ? socket.peer() : peer, link);
+        news = new HostWatcher(link);
+        rings.setFrozen(true);
+        attaching = promise;
+        var unused = BlockingWork.call(() -> find(name, link, binding, shared)).whenComplete((found, failure) -> {
+            Runnable next = () -> {
+                if (failure != null) {
+                    promise.tryFailure(BlockingWork.causeOf(failure));
+                }
+                proceed(promise, () -> claim(found, binding, () -> bindSocket(local, peer), promise));
+            };
+            if (!LoopTasks.execute(channel, next) && !channel.isRegistered()) {
+                // The channel has left its loop, and that has ended since.
+                channel.unsafe().closeForcibly();
+            }
+        });
     }
 
-    private Tap openTap(@Nullable String interfaceName, boolean shared) throws IOException {
+    private static String checked(@Nullable String interfaceName) {
         if (interfaceName == null) {
             throw new IllegalStateException("PacketMmapUdpChannel needs the option RING_INTERFACE, such as "
                     + "bootstrap.option(PacketMmapChannelOption.RING_INTERFACE, \"eth0\"). It has no default, because "
@@ -96,34 +122,60 @@ final class UdpBinder {
         if (interfaceName.equals(PacketAddress.ANY_INTERFACE)) {
             throw new IllegalArgumentException("RING_INTERFACE needs one interface, not \"any\"");
         }
-        if (tap == null) {
-            LinkInfo link = LinkInfo.byName(interfaceName);
-            ring.prepare(link);
-            tap = new Tap(link, shared, new DatagramReader(channel, socket, ring, inbound, counters, link, shared));
-        }
-        return tap;
+        return interfaceName;
     }
 
-    private void finishAttach(
-            Tap opened,
-            boolean bindsSocket,
-            @Nullable InetSocketAddress local,
-            @Nullable InetSocketAddress peer,
-            ChannelPromise promise) {
-        try {
-            if (bindsSocket) {
-                bindSocket(local, peer);
-            }
-            Binding binding = currentBinding(opened);
-            if (peer != null) {
-                follow(opened, DatagramReader.now(), binding);
-            }
-            opened.reader.bound(binding);
-        } catch (IOException | RuntimeException e) {
-            promise.setFailure(e);
-            return;
+    private UdpRingKeeper.Findings find(String name, LinkInfo link, Binding binding, boolean shared)
+            throws IOException {
+        HostSurvey survey = UdpSurveyor.take(name, link, null, parts.divider());
+        if (survey.hasMaster()) {
+            throw new SocketException("RING_INTERFACE " + Printable.escape(link.name())
+                    + " is part of a bridge, a bond or a VRF, whose device gets its datagrams. Name that device");
         }
-        promise.setSuccess();
+        PortGroup.Terms terms = socket.terms(name, shared);
+        PortCensus census = terms.inode().isEmpty()
+                ? PortCensus.NOBODY
+                : PortCensus.take(binding, terms.inode(), rings.team(link, binding.local()), shared);
+        return new UdpRingKeeper.Findings(terms, survey, census);
+    }
+
+    /**
+     * The ring comes first, so that nothing falls between the two. But in a fanout it would take a share of the port
+     * before the kernel has granted one, and there the other rings take all meanwhile.
+     */
+    private void claim(UdpRingKeeper.Findings found, Binding binding, Step bindSocket, ChannelPromise promise)
+            throws IOException {
+        UdpRingKeeper made = new UdpRingKeeper(parts, Objects.requireNonNull(news), found, binding);
+        keeper = made;
+        made.beforeBind();
+        if (made.terms.shared() && !socket.hasPort()) {
+            bindSocket.run();
+        }
+        ChannelPromise opened = new DefaultChannelPromise(channel, ImmediateEventExecutor.INSTANCE);
+        made.openFirstRing(opened);
+        opened.addListener(done -> {
+            if (!done.isSuccess()) {
+                promise.tryFailure(done.cause());
+            }
+            proceed(promise, () -> {
+                if (!socket.hasPort()) {
+                    bindSocket.run();
+                    follow(false);
+                }
+                made.bound();
+                promise.trySuccess();
+            });
+        });
+    }
+
+    private static void proceed(ChannelPromise promise, Step step) {
+        try {
+            if (!promise.isDone()) {
+                step.run();
+            }
+        } catch (IOException | RuntimeException | OutOfMemoryError e) {
+            promise.tryFailure(e);
+        }
     }
 
     private void bindSocket(@Nullable InetSocketAddress local, @Nullable InetSocketAddress peer) throws IOException {
@@ -137,18 +189,22 @@ final class UdpBinder {
 
     /** Returns whether another try could work, after an {@link #attach} that failed on an unbound socket. */
     boolean undoAttach() {
-        if (!channel.isOpen() || socket.hasPort() || (tap != null && tap.shared)) {
+        if (!channel.isOpen() || socket.hasPort()) {
             return false;
         }
-        socket.takeEverything();
-        if (tap != null && ring.isActive()) {
-            // The frames that came meanwhile were for whoever has the port.
-            tap.reader.setBinding(0, null);
-            ring.admit(Condition.NEVER);
-        } else {
-            closeTap();
+        // The frames that came meanwhile were for whoever has the port.
+        stop();
+        leaveGroup();
+        keeper = null;
+        var unused = rings.close(false);
+        rings.setFrozen(false);
+        try {
+            parts.divider().clear();
+            socket.setFilter(null);
+            return true;
+        } catch (IOException staysDeaf) {
+            return false;
         }
-        return true;
     }
 
     private void connectBound(@Nullable InetSocketAddress local, @Nullable InetSocketAddress peer) throws IOException {
@@ -158,62 +214,82 @@ final class UdpBinder {
         if (socket.peer() != null) {
             throw new AlreadyConnectedException();
         }
-        if (tap != null && tap.shared) {
+        UdpRingKeeper current = keeper;
+        if (current != null && current.terms.shared()) {
             throw new UnsupportedOperationException("a channel that is bound with SO_REUSEPORT cannot connect, since "
                     + "its ring would go on taking a share of all flows. Use Bootstrap.connect(remote, local)");
         }
         socket.connect(peer);
-        if (tap != null) {
-            follow(tap, DatagramReader.now(), currentBinding(tap));
-        }
+        follow(false);
     }
 
     void disconnect() throws IOException {
         InetSocketAddress local = socket.local();
+        UdpRingKeeper current = keeper;
         if (local == null || socket.peer() == null) {
             return;
         }
-        long before = DatagramReader.now();
-        if (tap != null) {
-            ring.admit(UdpConditions.mayBeFor(new InetSocketAddress(local.getPort()), null, false));
+        if (current != null) {
+            current.setBinding(socket.binding(local, null, current.link()), true);
         }
-        socket.disconnect();
-        if (tap != null) {
-            follow(tap, before, currentBinding(tap));
+        try {
+            socket.disconnect();
+        } finally {
+            follow(true);
         }
     }
 
     void changeGroup(int request, int interfaceIndex, InetAddress group, @Nullable InetAddress source)
             throws IOException {
-        long before = DatagramReader.now();
-        socket.changeGroup(request, interfaceIndex, group, source);
-        if (tap != null && socket.local() != null) {
-            boolean takesMore = request == UdpSocket.MCAST_JOIN_GROUP || request == UdpSocket.MCAST_JOIN_SOURCE_GROUP;
-            tap.reader.setBinding(takesMore ? before : DatagramReader.now(), currentBinding(tap));
+        UdpRingKeeper current = keeper;
+        if (current != null
+                && (request == UdpSocket.MCAST_JOIN_GROUP || request == UdpSocket.MCAST_JOIN_SOURCE_GROUP)) {
+            current.setBinding(socket.binding(current.link()).after(request, interfaceIndex, group, source), true);
+        }
+        try {
+            socket.changeGroup(request, interfaceIndex, group, source);
+        } finally {
+            follow(false);
         }
     }
 
-    private Binding currentBinding(Tap opened) throws IOException {
-        return socket.binding(Objects.requireNonNull(socket.local()), socket.peer(), opened.link);
-    }
-
-    private void follow(Tap opened, long sinceNanos, Binding binding) {
-        opened.reader.setBinding(sinceNanos, binding);
-        ring.admit(binding.inKernel(opened.shared));
-    }
-
-    void setOnLoop(boolean onLoop) {
-        if (tap != null && onLoop) {
-            tap.reader.resume();
-        } else if (tap != null) {
-            tap.reader.pause();
+    /** Tells the ring's side what the socket has become. */
+    private void follow(boolean takesMore) throws IOException {
+        UdpRingKeeper current = keeper;
+        if (current != null && channel.isOpen()) {
+            current.setBinding(socket.binding(current.link()), takesMore);
         }
     }
 
-    void closeTap() {
-        if (tap != null) {
-            tap.reader.close();
-            tap = null;
+    void setOnLoop(boolean onLoop) throws IOException {
+        UdpRingKeeper current = keeper;
+        if (current != null) {
+            current.setOnLoop(onLoop);
+        }
+    }
+
+    void stop() {
+        UdpRingKeeper current = keeper;
+        if (current != null) {
+            current.close();
+        }
+        if (news != null) {
+            news.close();
+        }
+    }
+
+    void failAttach() {
+        UdpRingKeeper current = keeper;
+        if (attaching != null && !attaching.isDone()) {
+            Throwable cause = current == null ? null : current.failure;
+            attaching.tryFailure(cause == null ? new ClosedChannelException() : cause);
+        }
+    }
+
+    void leaveGroup() {
+        UdpRingKeeper current = keeper;
+        if (current != null) {
+            current.leaveGroup();
         }
     }
 }

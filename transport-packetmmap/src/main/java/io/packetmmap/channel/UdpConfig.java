@@ -1,18 +1,12 @@
 package io.packetmmap.channel;
 
-import static io.packetmmap.channel.PacketMmapChannelOption.BLOCK_TIMEOUT_MILLIS;
-import static io.packetmmap.channel.PacketMmapChannelOption.COPY_FRAMES;
 import static io.packetmmap.channel.PacketMmapChannelOption.FANOUT;
 import static io.packetmmap.channel.PacketMmapChannelOption.FILTER;
-import static io.packetmmap.channel.PacketMmapChannelOption.OFFLOADS;
 import static io.packetmmap.channel.PacketMmapChannelOption.RING_INTERFACE;
-import static io.packetmmap.channel.PacketMmapChannelOption.RING_VERSION;
-import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
-import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_GEOMETRY;
 
 import io.netty.buffer.ByteBufAllocator;
-import io.netty.channel.Channel;
 import io.netty.channel.ChannelConfig;
+import io.netty.channel.ChannelException;
 import io.netty.channel.ChannelOption;
 import io.netty.channel.DefaultChannelConfig;
 import io.netty.channel.FixedRecvByteBufAllocator;
@@ -24,21 +18,19 @@ import io.netty.channel.socket.DatagramChannelConfig;
 import io.netty.channel.socket.nio.NioChannelOption;
 import io.netty.channel.unix.UnixChannelOption;
 import io.packetmmap.filter.PacketFilter;
+import io.packetmmap.internal.udp.Divider;
 import io.packetmmap.internal.udp.OrdinarySocket;
 import io.packetmmap.internal.udp.SocketCarrier;
+import java.io.IOException;
 import java.net.InetAddress;
 import java.net.NetworkInterface;
 import java.util.HashMap;
 import java.util.Map;
 import java.util.Objects;
-import java.util.Set;
 import org.jspecify.annotations.Nullable;
 
 /** Sends each option of a {@link PacketMmapUdpChannel} to where it acts: the ring or the ordinary socket. Thread-safe. */
 final class UdpConfig extends DefaultChannelConfig implements DatagramChannelConfig {
-    private static final Set<ChannelOption<?>> OF_RING =
-            Set.of(RING_VERSION, RX_RING_BYTES, RX_RING_GEOMETRY, BLOCK_TIMEOUT_MILLIS, COPY_FRAMES, OFFLOADS, FANOUT);
-
     /** The JDK's options that a NIO server may have set, by name. */
     private static final Map<String, ChannelOption<?>> OF_JDK = Map.of(
             "SO_REUSEPORT", UnixChannelOption.SO_REUSEPORT,
@@ -51,17 +43,21 @@ final class UdpConfig extends DefaultChannelConfig implements DatagramChannelCon
             "IP_MULTICAST_IF", ChannelOption.IP_MULTICAST_IF);
 
     private final OrdinarySocket socket;
-    private final UdpRing ring;
+    private final UdpRings rings;
+    private final Divider divider;
+    private final Runnable onFilterChanged;
     private final Runnable onAutoReadCleared;
     private volatile @Nullable String ringInterface;
     private volatile boolean activeOnRegistration;
     private volatile @Nullable ChannelConfig carrier;
 
-    UdpConfig(Channel channel, OrdinarySocket socket, UdpRing ring, Runnable onAutoReadCleared) {
-        super(channel, new FixedRecvByteBufAllocator(SocketCarrier.LARGEST_DATAGRAM));
-        this.socket = socket;
-        this.ring = ring;
-        this.onAutoReadCleared = onAutoReadCleared;
+    UdpConfig(UdpRingKeeper.Parts parts, Runnable onFilterChanged) {
+        super(parts.channel(), new FixedRecvByteBufAllocator(SocketCarrier.LARGEST_DATAGRAM));
+        socket = parts.socket();
+        rings = parts.rings();
+        divider = parts.divider();
+        this.onFilterChanged = onFilterChanged;
+        onAutoReadCleared = parts.inbound()::cancelRequest;
     }
 
     @Nullable
@@ -82,7 +78,8 @@ final class UdpConfig extends DefaultChannelConfig implements DatagramChannelCon
     private UdpConfig passOn() {
         ChannelConfig target = carrier;
         if (target != null) {
-            ring.config().setAllocator(getAllocator());
+            rings.options.setAllocator(getAllocator());
+            rings.passOn();
             target.setAllocator(getAllocator())
                     .setRecvByteBufAllocator(getRecvByteBufAllocator())
                     .setWriteSpinCount(getWriteSpinCount())
@@ -104,11 +101,11 @@ final class UdpConfig extends DefaultChannelConfig implements DatagramChannelCon
             ringInterface = (String) value;
         } else if (option.equals(FILTER)) {
             Objects.requireNonNull(OptionSpec.of(FILTER)).check(value);
-            ring.setUserFilter((PacketFilter) value);
+            setFilter((PacketFilter) value);
         } else if (option.equals(OptionSpec.activeOnRegistration())) {
             activeOnRegistration = (Boolean) value;
-        } else if (OF_RING.contains(option)) {
-            ring.config().set(option, value);
+        } else if (UdpRings.OPTIONS.contains(option)) {
+            rings.options.set(option, value);
             return !option.equals(FANOUT) || socket.setOption(UnixChannelOption.SO_REUSEPORT, true);
         } else if (!super.setOption(option, value)) {
             boolean known = !isAtOddsWithRing(option, value) && socket.setOption(option, value);
@@ -118,6 +115,15 @@ final class UdpConfig extends DefaultChannelConfig implements DatagramChannelCon
         return true;
     }
 
+    private void setFilter(PacketFilter filter) {
+        try {
+            divider.setUserFilter(filter);
+        } catch (IOException e) {
+            throw new ChannelException("cannot set FILTER: " + e.getMessage(), e);
+        }
+        onFilterChanged.run();
+    }
+
     /** With these the kernel would merge the ring's datagrams, or deliver groups that the ring knows nothing of. */
     private static boolean isAtOddsWithRing(ChannelOption<?> option, Object value) {
         return value.equals(true)
@@ -125,7 +131,7 @@ final class UdpConfig extends DefaultChannelConfig implements DatagramChannelCon
     }
 
     private void requireUnbound(String option) {
-        if (ring.state() != Lifecycle.State.UNBOUND) {
+        if (rings.isFrozen()) {
             throw new IllegalStateException(
                     option + " must be set before the channel is bound. Set it with Bootstrap.option()");
         }
@@ -138,11 +144,11 @@ final class UdpConfig extends DefaultChannelConfig implements DatagramChannelCon
         if (option.equals(RING_INTERFACE)) {
             return (T) ringInterface;
         } else if (option.equals(FILTER)) {
-            return (T) ring.userFilter();
+            return (T) divider.userFilter();
         } else if (option.equals(OptionSpec.activeOnRegistration())) {
             return (T) Boolean.valueOf(activeOnRegistration);
-        } else if (OF_RING.contains(option)) {
-            return ring.config().getOption(option);
+        } else if (UdpRings.OPTIONS.contains(option)) {
+            return rings.inUse().getOption(option);
         }
         T own = super.getOption(option);
         return own != null ? own : socket.options().getOption(option);
@@ -152,7 +158,7 @@ final class UdpConfig extends DefaultChannelConfig implements DatagramChannelCon
     public Map<ChannelOption<?>, Object> getOptions() {
         Map<ChannelOption<?>, Object> all = new HashMap<>(socket.options().getOptions());
         all.putAll(super.getOptions());
-        getOptions(all, OF_RING.toArray(ChannelOption<?>[]::new));
+        getOptions(all, UdpRings.OPTIONS.toArray(ChannelOption<?>[]::new));
         return getOptions(all, RING_INTERFACE, FILTER, OptionSpec.activeOnRegistration());
     }
 
@@ -173,7 +179,8 @@ final class UdpConfig extends DefaultChannelConfig implements DatagramChannelCon
     @SuppressWarnings("deprecation") // The interface has it still.
     public UdpConfig setMaxMessagesPerRead(int value) {
         super.setMaxMessagesPerRead(value);
-        ring.config().setMaxMessagesPerRead(value);
+        rings.options.setMaxMessagesPerRead(value);
+        rings.passOn();
         return this;
     }
 

@@ -2,6 +2,7 @@ package io.packetmmap.channel;
 
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelFutureListener;
 import io.netty.channel.ChannelPromise;
 import io.netty.channel.DefaultChannelPromise;
 import io.netty.channel.EventLoop;
@@ -9,6 +10,8 @@ import io.netty.channel.socket.SocketProtocolFamily;
 import io.netty.util.concurrent.ImmediateEventExecutor;
 import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.internal.loop.Readiness;
+import io.packetmmap.internal.loop.ShutdownWatch;
+import io.packetmmap.internal.udp.Divider;
 import io.packetmmap.internal.udp.Inbound;
 import io.packetmmap.internal.udp.OrdinarySocket;
 import io.packetmmap.internal.udp.SocketCarrier;
@@ -33,17 +36,17 @@ import org.jspecify.annotations.Nullable;
  * </pre>
  */
 final class UdpParts {
-    interface Step {
-        void run() throws IOException;
-    }
-
     final OrdinarySocket socket;
     final Inbound inbound;
     final UdpConfig config;
     final UdpBinder binder;
 
     private final Channel channel;
-    private final UdpRing ring;
+    private final UdpRings rings;
+    private final Divider divider;
+
+    /** An older Netty forgets to close its own channels. */
+    private final ShutdownWatch shutdownWatch = new ShutdownWatch(this::close);
 
     /** From the first registration on. */
     private volatile @Nullable SocketCarrier carrier;
@@ -64,10 +67,12 @@ final class UdpParts {
     UdpParts(Channel channel, @Nullable SocketProtocolFamily family) {
         this.channel = channel;
         inbound = new Inbound(channel, this::askSources);
-        ring = new UdpRing(channel, inbound);
+        rings = new UdpRings(channel);
         socket = new OrdinarySocket(family);
-        binder = new UdpBinder(channel, socket, ring, inbound);
-        config = new UdpConfig(channel, socket, ring, inbound::cancelRequest);
+        divider = new Divider(socket, rings);
+        UdpRingKeeper.Parts parts = new UdpRingKeeper.Parts(channel, socket, rings, divider, inbound);
+        binder = new UdpBinder(parts);
+        config = new UdpConfig(parts, binder::filterChanged);
     }
 
     boolean isOpen() {
@@ -79,12 +84,8 @@ final class UdpParts {
                 || (isOpen() && config.isActiveOnRegistration() && channel.isRegistered());
     }
 
-    boolean isRingInUse() {
-        return state == Lifecycle.State.BOUND && ring.isActive();
-    }
-
     PacketMmapStatistics statistics() {
-        return new PacketMmapStatistics(ring.statistics(), binder.counters);
+        return rings.statistics();
     }
 
     boolean mayMoveTo(EventLoop loop) {
@@ -94,17 +95,14 @@ final class UdpParts {
     /** Makes the carrier, on any thread, or fails the registration and returns false. */
     boolean prepareFor(EventLoop loop, ChannelPromise registration) {
         if (!Readiness.supports(loop)) {
-            // The ring explains which loops there are.
-            ring.unsafe().register(loop, registration);
+            // A packet channel explains which loops there are.
+            new PacketMmapChannel().unsafe().register(loop, registration);
             return false;
         }
         try {
             if ((carrier == null || carrier.isRetired()) && isOpen() && !channel.isRegistered()) {
-                SocketCarrier made = new SocketCarrier(channel, socket, inbound, loop);
+                SocketCarrier made = new SocketCarrier(channel, socket, inbound, rings.counters, loop);
                 config.applyTo(made.netty.config());
-                if (carrier == null) {
-                    whenDone(ring.closeFuture(), this::goOnWithoutRing);
-                }
                 carrier = made;
                 whenDone(made.netty.closeFuture(), () -> {
                     if (!made.isRetired()) {
@@ -113,7 +111,7 @@ final class UdpParts {
                 });
             }
             return true;
-        } catch (IOException | RuntimeException e) {
+        } catch (IOException | RuntimeException | OutOfMemoryError e) {
             registration.setFailure(e);
             return false;
         }
@@ -126,12 +124,22 @@ final class UdpParts {
                 promise.setFailure(first.cause());
                 return;
             }
-            ChannelFuture second = ring.isOpen() ? loop.register(ring) : channel.newSucceededFuture();
-            whenDone(second, () -> {
-                binder.setOnLoop(second.isSuccess());
-                complete(promise, second.cause());
-            });
+            if (ShutdownWatch.LOOPS_MAY_SKIP_CHANNELS) {
+                shutdownWatch.start(loop);
+            }
+            ChannelFuture second = rings.setOnLoop(true);
+            whenDone(second, () -> complete(promise, second.isSuccess() ? setOnLoop(true) : second.cause()));
         });
+    }
+
+    /** Returns why that has failed, or null. */
+    private @Nullable Throwable setOnLoop(boolean onLoop) {
+        try {
+            binder.setOnLoop(onLoop);
+            return null;
+        } catch (IOException | RuntimeException | OutOfMemoryError e) {
+            return e;
+        }
     }
 
     void deregister(ChannelPromise promise, Runnable nettysPart) {
@@ -141,21 +149,22 @@ final class UdpParts {
         } else if (!isOpen() || !channel.isRegistered()) {
             nettysPart.run();
         } else {
-            binder.setOnLoop(false);
+            setOnLoop(false);
             ChannelFuture first = carrier().leaveLoop();
-            ChannelFuture second = ring.deregister();
+            ChannelFuture second = rings.setOnLoop(false);
             whenDone(first, () -> whenDone(second, nettysPart));
         }
     }
 
     void deregistered() {
+        shutdownWatch.stop();
         for (ChannelPromise waiting; (waiting = deregistrations.poll()) != null; ) {
             runLater(waiting::trySuccess);
         }
     }
 
     /** Runs a step that completes a promise, once a bind that is under way has ended. */
-    void inOrder(ChannelPromise promise, Step step) {
+    void inOrder(ChannelPromise promise, UdpBinder.Step step) {
         if (state == Lifecycle.State.BINDING) {
             afterBind.add(() -> inOrder(promise, step));
         } else if (!isOpen()) {
@@ -163,7 +172,7 @@ final class UdpParts {
         } else {
             try {
                 step.run();
-            } catch (IOException | RuntimeException e) {
+            } catch (IOException | RuntimeException | OutOfMemoryError e) {
                 promise.tryFailure(e);
             }
         }
@@ -186,7 +195,7 @@ final class UdpParts {
             }
             try {
                 binder.attach(config.ringInterface(), checked(local), checked(remote), attached);
-            } catch (IOException | RuntimeException e) {
+            } catch (IOException | RuntimeException | OutOfMemoryError e) {
                 attached.tryFailure(e);
             }
             whenDone(attached, () -> finishAttach(before, hadPort, attached.cause(), promise));
@@ -247,7 +256,9 @@ final class UdpParts {
 
     private void askSources() {
         if (isActive()) {
-            ring.requestFrames();
+            if (state == Lifecycle.State.BOUND) {
+                rings.requestFrames();
+            }
             carrier().read();
         }
     }
@@ -259,8 +270,16 @@ final class UdpParts {
     void flush() {
         if (state == Lifecycle.State.BINDING) {
             flushAfterBind = true;
+        } else if (isActive() && state == Lifecycle.State.UNBOUND && needsGuard()) {
+            flushAfterBind = true;
+            attach(
+                    new InetSocketAddress(0),
+                    null,
+                    channel.newPromise()
+                            .addListener(ChannelFutureListener.FIRE_EXCEPTION_ON_FAILURE)
+                            .addListener(ChannelFutureListener.CLOSE_ON_FAILURE));
         } else if (isActive()) {
-            ring.noteSending();
+            rings.noteSending();
             carrier().flush();
         } else if (isOpen()) {
             carrier().failWrites(new NotYetConnectedException());
@@ -273,17 +292,9 @@ final class UdpParts {
         return current == null ? null : current.netty.unsafe();
     }
 
-    /** The ring has failed, or its interface is gone, and the pipeline has been told why. */
-    private void goOnWithoutRing() {
-        socket.takeEverything();
-        binder.closeTap();
-        if (state == Lifecycle.State.BOUND) {
-            channel.pipeline().fireUserEventTriggered(UdpRingEvent.NOT_IN_USE);
-        }
-        if (channel.isRegistered() && channel.eventLoop().isShuttingDown()) {
-            // The ring learns of that even where an older Netty forgets to close its own channels.
-            close();
-        }
+    /** A send would have the kernel bind the socket, with no FILTER on it. */
+    private boolean needsGuard() {
+        return divider.hasUserFilter() && config.ringInterface() != null && !socket.hasPort();
     }
 
     private void close() {
@@ -301,16 +312,17 @@ final class UdpParts {
             return Runnable::run;
         }
         ChannelFuture portIsFree = current.close();
-        ring.close();
-        return rest -> whenDone(portIsFree, () -> whenDone(ring.closeFuture(), rest));
+        ChannelFuture ringIsGone = rings.close(false);
+        return rest -> whenDone(portIsFree, () -> whenDone(ringIsGone, rest));
     }
 
     private void stopDelivering(Lifecycle.State next) {
         state = next;
         inbound.close();
-        binder.closeTap();
+        binder.stop();
         // The carrier's descriptor is the last, so the port is free as soon as that has closed.
         socket.close();
+        binder.failAttach();
     }
 
     /** The last step of a close, and the only one of a forced close. */
@@ -318,11 +330,12 @@ final class UdpParts {
         boolean forced = isOpen();
         stopDelivering(Lifecycle.State.CLOSED);
         if (forced) {
-            ring.unsafe().closeForcibly();
+            var unused = rings.close(true);
             if (carrier != null) {
                 carrier.netty.unsafe().closeForcibly();
             }
         }
+        binder.leaveGroup();
     }
 
     private SocketCarrier carrier() {

@@ -1,7 +1,6 @@
 package io.packetmmap.sys;
 
 import java.nio.ByteBuffer;
-import java.nio.charset.StandardCharsets;
 import java.util.List;
 
 /** Reads what {@code ethtool -k} shows. The kernel numbers the features anew in each version, so they go by name. */
@@ -20,20 +19,7 @@ public final class DeviceFeatures {
     private static final int NAME_COUNT = 8;
     private static final int NAMES = 12;
 
-    private static final int ETHTOOL_GDRVINFO = 3;
-    private static final int DRIVER_INFO_SIZE = 196;
-
     private DeviceFeatures() {}
-
-    /** Returns the name of the selected interface's driver, such as "veth"; or "" if it tells none. */
-    public static String driver(InterfaceQuery query) {
-        ByteBuffer info = Native.directStruct(DRIVER_INFO_SIZE);
-        query.ethtool(info.putInt(ETHTOOL_GDRVINFO));
-        String padded = StandardCharsets.US_ASCII
-                .decode(info.slice(Integer.BYTES, Linux.ETH_GSTRING_LEN))
-                .toString();
-        return padded.replace("\0", "");
-    }
 
     /** Returns whether the selected interface drops the frames of VLANs that it has not been told of. */
     public static boolean filtersVlans(InterfaceQuery query) {

@@ -57,15 +57,18 @@ public final class UdpSocket extends Socket {
         Native.setsockopt(intValue(), SOL_IPV6, IPV6_MULTICAST_ALL, new byte[Integer.BYTES]);
     }
 
-    public void attachFilter(byte[] code) throws IOException {
-        Native.check(
-                "setsockopt(SO_ATTACH_FILTER)",
-                Native.setProgram(intValue(), Linux.SOL_SOCKET, Linux.SO_ATTACH_FILTER, code));
+    /** Takes a classic BPF program, or null for none. */
+    public void setFilter(byte @Nullable [] code) throws IOException {
+        int result = code == null
+                ? Native.setsockopt(intValue(), Linux.SOL_SOCKET, SO_DETACH_FILTER, new byte[Integer.BYTES])
+                : Native.setProgram(intValue(), Linux.SOL_SOCKET, Linux.SO_ATTACH_FILTER, code);
+        Native.check("setsockopt(SO_ATTACH_FILTER)", code == null && result == -Linux.ENOENT ? 0 : result);
     }
 
-    /** Does nothing if there is none. */
-    public void detachFilter() {
-        Native.setsockopt(intValue(), Linux.SOL_SOCKET, SO_DETACH_FILTER, new byte[Integer.BYTES]);
+    /** The first two numbers are the bytes that wait, and their limit. */
+    public boolean isHalfFull() throws IOException {
+        ByteBuffer memory = get("SO_MEMINFO", SO_MEMINFO, 2 * Integer.BYTES);
+        return memory.getInt(0) > memory.getInt(Integer.BYTES) / 2;
     }
 
     /** Returns the datagrams that the filter or a full buffer has dropped, in 32 bits that wrap. Needs Linux 4.12. */

@@ -22,13 +22,6 @@ import org.junit.jupiter.api.Test;
 
 /** Where the ring stands towards the rest of the host. */
 class FirewallTest extends UdpLab {
-    private void addRule(String chain, String rule) throws Exception {
-        String table = "ip udp" + port;
-        Shell.run(List.of(
-                "nft", "add table %s; add chain %1$s c { %s; }; add rule %1$s c %s".formatted(table, chain, rule)));
-        closing(() -> Shell.run("nft delete table " + table));
-    }
-
     @Test
     void theBindExplainsWhyItNeedsAnInterface() throws Exception {
         assertThat(failure(udp(received).option(RING_INTERFACE, null).bind(port)))

@@ -81,6 +81,13 @@ abstract class UdpLab extends LabTest {
         Files.writeString(Path.of("/proc/sys/net", setting), Integer.toString(value));
     }
 
+    final void addRule(String chain, String rule) throws Exception {
+        String table = "ip udp" + port;
+        Shell.run(List.of(
+                "nft", "add table %s; add chain %1$s c { %s; }; add rule %1$s c %s".formatted(table, chain, rule)));
+        closing(() -> Shell.run("nft delete table " + table));
+    }
+
     final Bootstrap udp(ChannelHandler handler) {
         return new Bootstrap()
                 .group(group)

@@ -11,6 +11,7 @@ import io.packetmmap.sys.Native;
 import io.packetmmap.sys.PacketSocket;
 import java.io.IOException;
 import java.util.ArrayList;
+import java.util.Arrays;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
@@ -24,14 +25,27 @@ public final class FanoutGroups {
     public record Settings(
             int mode, int flags, int id, @Nullable Filter program) {}
 
+    /** The kernel has refused a member. */
+    public static final class JoinException extends IOException {
+        private static final long serialVersionUID = 1;
+
+        JoinException(String message, IOException cause) {
+            super(message, cause);
+        }
+    }
+
     /** The mode is that of the kernel's group, which may stand in for the one that was asked for. */
-    private record Member(PacketAddress address, int id, int mode) {}
+    private record Member(List<?> address, int id, int mode) {}
 
     private final Settings settings;
     private final List<Member> members = new ArrayList<>();
 
     public FanoutGroups(Settings settings) {
         this.settings = settings;
+    }
+
+    public int id() {
+        return settings.id();
     }
 
     /** Returns whether the kernel keeps outgoing frames from the group, given whether its members would drop them. */
@@ -51,7 +65,7 @@ public final class FanoutGroups {
     synchronized Runnable join(PacketSocket socket, SocketPlan plan) throws IOException {
         checkKernel();
         Member other = members.stream()
-                .filter(each -> each.address.equals(plan.address()))
+                .filter(each -> each.address.equals(addressOf(plan)))
                 .findAny()
                 .orElse(null);
         int mode = other != null ? other.mode : settings.mode();
@@ -62,9 +76,15 @@ public final class FanoutGroups {
             attachProgram(socket);
         }
         int id = socket.getInt("PACKET_FANOUT", Linux.SOL_PACKET, Linux.PACKET_FANOUT) & 0xffff;
-        Member member = new Member(plan.address(), id, mode);
+        Member member = new Member(addressOf(plan), id, mode);
         members.add(member);
         return () -> leave(member);
+    }
+
+    /** An interface may have several names, or get a new one. */
+    private static List<?> addressOf(SocketPlan plan) {
+        PacketAddress address = plan.address();
+        return Arrays.asList(plan.link().index(), address.etherType(), address.vlanId(), address.mac());
     }
 
     private void checkKernel() throws IOException {
@@ -115,12 +135,12 @@ public final class FanoutGroups {
                     + plan.address() + ": ";
             throw switch (Native.errno(e)) {
                 case Linux.EINVAL ->
-                    new IOException(
+                    new JoinException(
                             cannot + "its members must agree in interface, mode, flags and DIRECTION, and most kernels "
                                     + "need the link to be up",
                             e);
                 case Linux.ENOSPC ->
-                    new IOException(
+                    new JoinException(
                             cannot + "it is full. A group has room for " + MAX_MEMBERS + " members, or for 256 before "
                                     + "Linux 5.11 and if another program has made it. Use fewer channels or event loops",
                             e);
@@ -131,7 +151,7 @@ public final class FanoutGroups {
 
     private static void enterLargeGroup(PacketSocket socket, int id, int modeAndFlags) throws IOException {
         try {
-            socket.joinFanout(id, modeAndFlags, KernelVersion.isAtLeast(5, 11) ? MAX_MEMBERS : 0);
+            socket.joinFanout(id, modeAndFlags, MAX_MEMBERS);
         } catch (IOException e) {
             if (Native.errno(e) != Linux.EINVAL) {
                 throw e;

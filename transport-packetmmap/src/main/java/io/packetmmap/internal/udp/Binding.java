@@ -3,14 +3,23 @@ package io.packetmmap.internal.udp;
 import io.packetmmap.codec.PacketHeaders;
 import io.packetmmap.filter.bpf.Condition;
 import io.packetmmap.filter.bpf.UdpConditions;
+import io.packetmmap.link.FrameBuf;
+import io.packetmmap.link.PacketType;
+import io.packetmmap.sys.LinkInfo;
 import java.net.Inet6Address;
+import java.net.InetAddress;
 import java.net.InetSocketAddress;
+import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /** The datagrams that a socket is there for, by its address, its peer and its groups. Immutable. */
 public final class Binding {
+    /** The most addresses that a filter lists. The kernel limits its size. */
+    static final int MOST_LISTED = 128;
+
     final InetSocketAddress local;
     final @Nullable InetSocketAddress peer;
+    final Share share;
 
     private final @Nullable Ip localIp;
     private final @Nullable Ip peerIp;
@@ -18,23 +27,22 @@ public final class Binding {
     private final int peerPort;
     private final boolean takesIpv4;
     private final boolean takesIpv6;
-    private final boolean ipv6Socket;
     private final Groups groups;
 
-    /** A socket that {@code listens} is not tied to an interface other than the ring's. */
+    /** On the ring's interface, a socket that is tied to another takes neither version. */
     Binding(
             InetSocketAddress local,
             @Nullable InetSocketAddress peer,
             Groups groups,
-            boolean ipv6Socket,
             boolean takesIpv4,
-            boolean listens) {
+            boolean takesIpv6,
+            Share share) {
         this.local = local;
         this.peer = peer;
         this.groups = groups;
-        this.ipv6Socket = ipv6Socket;
-        this.takesIpv4 = listens && takesIpv4;
-        takesIpv6 = listens && local.getAddress() instanceof Inet6Address;
+        this.takesIpv4 = takesIpv4;
+        this.takesIpv6 = takesIpv6;
+        this.share = share;
         localIp = local.getAddress().isAnyLocalAddress() ? null : Ip.of(local.getAddress());
         localPort = local.getPort();
         peerIp = peer == null ? null : Ip.of(peer.getAddress());
@@ -45,9 +53,64 @@ public final class Binding {
         return local;
     }
 
-    /** Returns the ring's filter. */
-    public Condition inKernel(boolean unicastOnly) {
-        return UdpConditions.mayBeFor(local, peer, unicastOnly);
+    Binding withShare(Share other) {
+        return new Binding(local, peer, groups, takesIpv4, takesIpv6, other);
+    }
+
+    /** Returns the binding after a request for a group, if the kernel grants it. */
+    public Binding after(int request, int interfaceIndex, InetAddress group, @Nullable InetAddress source) {
+        return new Binding(
+                local, peer, groups.after(request, interfaceIndex, group, source), takesIpv4, takesIpv6, share);
+    }
+
+    public boolean hasGroupsOn(LinkInfo link) {
+        return !groups.joinedOn(link.index()).isEmpty();
+    }
+
+    /** Returns the ring's share of the interface's datagrams, as the kernel tests it. */
+    Condition shareOn(HostSurvey host) {
+        List<InetAddress> joined = groups.joinedOn(host.link().index());
+        Condition toJoined = joined.size() > MOST_LISTED ? UdpConditions.TO_GROUP : UdpConditions.toOneOf(joined);
+        return switch (share) {
+            case NONE -> Condition.NEVER;
+            case GROUPS -> toJoined;
+            case UNICAST ->
+                UdpConditions.toThisHostAlone(
+                        host.rules().broadcasts.stream().limit(MOST_LISTED).toList());
+            case ALL -> UdpConditions.TO_GROUP.negate().or(toJoined);
+        };
+    }
+
+    /** As {@link #shareOn}, for a packet that may have passed an older filter. Its group is tested later. */
+    boolean isInShare(FrameBuf frame, PacketHeaders packet, HostRules host) {
+        return share == Share.ALL
+                || (share == Share.GROUPS && Ip.isToGroup(packet))
+                || (share == Share.UNICAST && frame.packetType() == PacketType.HOST && !host.isForMany(packet));
+    }
+
+    boolean hasAddressOf(Binding other) {
+        return local.equals(other.local) && takesIpv4 == other.takesIpv4 && takesIpv6 == other.takesIpv6;
+    }
+
+    /** Returns whether a unicast datagram could be for either socket. */
+    boolean overlaps(Binding other) {
+        return local.getPort() == other.local.getPort() && overlaps(other.local.getAddress(), other.takesIpv4);
+    }
+
+    /** Takes the address of a socket on the same port. IPv6's wildcard may stand for IPv4's too. */
+    boolean overlaps(InetAddress theirs, boolean mayTakeIpv4) {
+        InetAddress ours = local.getAddress();
+        if (ours.isMulticastAddress() || theirs.isMulticastAddress()) {
+            return false;
+        }
+        return ours.equals(theirs) || covers(ours, takesIpv4, theirs) || covers(theirs, mayTakeIpv4, ours);
+    }
+
+    private static boolean covers(InetAddress wildcard, boolean takesIpv4, InetAddress other) {
+        return wildcard.isAnyLocalAddress()
+                && (other instanceof Inet6Address
+                        ? wildcard instanceof Inet6Address
+                        : takesIpv4 || !(wildcard instanceof Inet6Address));
     }
 
     boolean hasPortOf(PacketHeaders packet) {
@@ -66,10 +129,5 @@ public final class Binding {
         return hasPortOf(packet)
                 && (peerPort == 0 || peerPort == packet.sourcePort())
                 && takesAddresses(interfaceIndex, packet);
-    }
-
-    /** Of the sockets that take a unicast datagram, the kernel picks the one that ranks highest. */
-    int rank() {
-        return (localIp == null ? 0 : 4) + (peerIp == null ? 0 : 2) + (ipv6Socket ? 0 : 1);
     }
 }

@@ -7,7 +7,7 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Tells which binding was in force when a frame arrived. The kernel decides on arrival, so a datagram that waits in the
- * ring must not be judged by a connect, or the leaving of a group, that came later. For the event loop's thread.
+ * ring must not be judged by a connect, or the leaving of a group, that came later. Thread-safe.
  */
 final class BindingHistory {
     private static final int MAX_CHANGES = 64;
@@ -15,8 +15,8 @@ final class BindingHistory {
     private record Change(long sinceNanos, @Nullable Binding binding) {}
 
     private final ArrayDeque<Change> changes = new ArrayDeque<>();
-    private @Nullable Binding current;
-    private boolean hasChanges;
+    private volatile @Nullable Binding current;
+    private volatile boolean hasChanges;
 
     /** Returns the time on the clock that stamps frames. */
     static long now() {
@@ -25,7 +25,7 @@ final class BindingHistory {
     }
 
     /** It replaces the changes that came after that time. */
-    void add(long sinceNanos, @Nullable Binding binding) {
+    synchronized void add(long sinceNanos, @Nullable Binding binding) {
         changes.removeIf(change -> change.sinceNanos > sinceNanos);
         if (changes.size() == MAX_CHANGES) {
             current = changes.remove().binding;
@@ -43,7 +43,7 @@ final class BindingHistory {
         return current;
     }
 
-    private void advanceTo(long arrival) {
+    private synchronized void advanceTo(long arrival) {
         // A change that lies in the future shows that the clock was set back.
         while (!changes.isEmpty()
                 && (changes.element().sinceNanos <= arrival || changes.element().sinceNanos > now())) {

@@ -3,15 +3,15 @@ package io.packetmmap.internal.udp;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.Channel;
 import io.netty.channel.socket.DatagramPacket;
+import io.netty.util.ReferenceCountUtil;
 import io.packetmmap.codec.IpProtocol;
 import io.packetmmap.codec.IpReassembler;
 import io.packetmmap.codec.PacketHeaders;
 import io.packetmmap.link.ChecksumState;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.Offload;
-import io.packetmmap.sys.LinkInfo;
-import java.io.IOException;
 import java.net.InetSocketAddress;
+import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -19,95 +19,84 @@ import org.jspecify.annotations.Nullable;
  * the socket, and splits aggregates. For the event loop's thread.
  */
 public final class DatagramReader {
+    private static final long LONG_AFTER_NANOS = TimeUnit.HOURS.toNanos(1);
+
     private final Channel channel;
     private final OrdinarySocket socket;
     private final RingView ring;
     private final Inbound inbound;
     private final UdpCounters counters;
+    private final BindingHistory bindings;
+    private final HostWatcher news;
     private final int interfaceIndex;
-    private final boolean shared;
     private final boolean tellsOffloads;
-    private final HostWatcher host;
     private final Senders senders;
     private final PacketHeaders packet = new PacketHeaders();
     private final IpReassembler fragments = new IpReassembler();
-    private final BindingHistory bindings = new BindingHistory();
+    private HostRules host;
 
-    // While the socket is bound.
-    private @Nullable PortClaim claim;
-    private @Nullable LossWatcher losses;
+    /** A frame that came after news of the host, until the rules have been read anew. The ring keeps the rest. */
+    private volatile @Nullable FrameBuf waiting;
 
-    private long unsoundFragments;
+    private long fragmentsCounted;
+    private long dropsNoticed;
+    private boolean hasAskedForDrops;
+
+    /** When the ring was found to have dropped frames, until the reader has got that far; or 0. */
+    private long gapAt;
+
     private boolean inTurn;
     private boolean closed;
 
-    /** When the first frame of the latest turn arrived. */
-    private volatile long readUpTo;
-
-    /** Channels that have {@code shared} their port take only unicast from the ring, since each needs all the rest. */
     public DatagramReader(
             Channel channel,
             OrdinarySocket socket,
             RingView ring,
+            Divider divider,
             Inbound inbound,
             UdpCounters counters,
-            LinkInfo link,
-            boolean shared)
-            throws IOException {
+            HostWatcher news,
+            HostRules host,
+            boolean tellsOffloads) {
         this.channel = channel;
         this.socket = socket;
         this.ring = ring;
         this.inbound = inbound;
         this.counters = counters;
-        this.shared = shared;
-        interfaceIndex = link.index();
-        tellsOffloads = ring.tellsOffloads();
+        this.news = news;
+        this.host = host;
+        this.tellsOffloads = tellsOffloads;
+        bindings = divider.history;
+        interfaceIndex = host.place.link().index();
         senders = new Senders(interfaceIndex);
-        host = HostWatcher.open(link);
     }
 
-    /** Returns the time for {@link #setBinding}. */
-    public static long now() {
-        return BindingHistory.now();
+    public boolean wantsMore() {
+        return waiting == null && inbound.wantsMore();
     }
 
-    /** Judges the frames from a time on by a binding, or with null takes none. */
-    public void setBinding(long sinceNanos, @Nullable Binding binding) {
-        bindings.add(sinceNanos, binding);
-        if (claim != null && binding != null) {
-            claim.update(binding);
+    /** For any thread. */
+    public boolean hasWaiting() {
+        return waiting != null;
+    }
+
+    /** A survey has ended. */
+    public void resume(HostSurvey survey) {
+        if (survey.linkExists() && survey.link().index() == interfaceIndex) {
+            host = survey.rules();
         }
-    }
-
-    /** Both the socket and the ring are bound. */
-    public void bound(Binding binding) {
-        claim = PortClaim.make(interfaceIndex, binding, shared, new Totals());
-        losses = new LossWatcher(channel, ring, claim.audit, counters, this::expireFragments);
-        resume();
-    }
-
-    /** The channel is on a loop again. */
-    public void resume() {
-        if (losses != null) {
-            losses.start();
-        }
-    }
-
-    public void pause() {
-        if (losses != null) {
-            losses.stop();
+        FrameBuf frame = waiting;
+        if (frame != null) {
+            waiting = null;
+            read(frame);
+            endTurn();
         }
     }
 
     public void close() {
         closed = true;
-        pause();
-        losses = null;
-        if (claim != null) {
-            claim.giveUp();
-            claim = null;
-        }
-        host.close();
+        ReferenceCountUtil.release(waiting);
+        waiting = null;
     }
 
     /** Takes the frame over. */
@@ -118,7 +107,17 @@ public final class DatagramReader {
         Binding binding = bindings.at(frame);
         if (binding == null || closed || !packet.decode(frame)) {
             frame.release();
-        } else if (!HeaderRules.isForThisLink(frame, packet, shared)) {
+            return;
+        }
+        boolean forThisHost = host.takes(packet);
+        if (!forThisHost) {
+            news.ask();
+        }
+        if (news.mayReverse(forThisHost, frame)) {
+            waiting = frame;
+        } else if (!binding.isInShare(frame, packet, host)) {
+            frame.release();
+        } else if (!forThisHost || !HeaderRules.isForThisLink(frame, packet)) {
             reject(frame, binding);
         } else if (packet.isFragment()) {
             readFragment(frame, binding);
@@ -129,9 +128,10 @@ public final class DatagramReader {
 
     private void beginTurn(long arrival) {
         inTurn = true;
-        readUpTo = arrival;
+        hasAskedForDrops = false;
+        counters.readUpTo = arrival;
         if (!closed) {
-            host.refreshIfStale(arrival);
+            news.askIfStale(arrival);
         }
     }
 
@@ -144,11 +144,12 @@ public final class DatagramReader {
     private void readFragment(FrameBuf frame, Binding binding) {
         FrameBuf whole = null;
         try {
-            if (binding.takesAddresses(interfaceIndex, packet) && host.takes(packet)) {
+            if (binding.takesAddresses(interfaceIndex, packet)) {
                 if (HeaderRules.isSoundIp(frame, packet)) {
-                    whole = fragments.add(packet, System.nanoTime());
+                    giveUpAcrossGap(frame.timestampNanos());
+                    whole = fragments.add(packet, frame.timestampNanos());
                 } else {
-                    unsoundFragments++;
+                    counters.discardedFragments.add(1);
                 }
                 countFragments();
             }
@@ -164,48 +165,62 @@ public final class DatagramReader {
         }
     }
 
-    private void expireFragments() {
-        fragments.expire(System.nanoTime());
-        countFragments();
+    /** Among dropped frames, an id may have come round again unnoticed. */
+    private void giveUpAcrossGap(long arrival) {
+        if (!hasAskedForDrops && gapAt == 0) {
+            hasAskedForDrops = true;
+            long drops = ring.dropped();
+            gapAt = drops == dropsNoticed ? 0 : BindingHistory.now();
+            dropsNoticed = drops;
+        }
+        if (gapAt != 0 && arrival >= gapAt) {
+            gapAt = 0;
+            fragments.expire(arrival + LONG_AFTER_NANOS);
+        }
+    }
+
+    /** Fragments go by the time of their arrival, so the present counts only once the ring has been read. */
+    public void expireFragments() {
+        if (ring.isEmpty()) {
+            fragments.expire(BindingHistory.now());
+            countFragments();
+        }
     }
 
     private void countFragments() {
-        long total = fragments.statistics().discarded() + unsoundFragments;
-        counters.discardedFragments.add(total - counters.discardedFragments.get());
+        long total = fragments.statistics().discarded();
+        counters.discardedFragments.add(total - fragmentsCounted);
+        fragmentsCounted = total;
     }
 
     private void readPacket(FrameBuf frame, Binding binding) {
         if (packet.protocol() != IpProtocol.UDP
                 || packet.transportOffset() < 0
                 || !binding.takes(interfaceIndex, packet)
-                || !HeaderRules.isSoundIp(frame, packet)
-                || !host.takes(packet)) {
+                || !HeaderRules.isSoundIp(frame, packet)) {
             reject(frame, binding);
-            return;
-        }
-        if (claim != null && claim.hasRivals() && !host.rules().isForMany(packet) && claim.yields(binding, packet)) {
-            frame.release();
             return;
         }
         counters.claimed.add(1);
+        // The kernel has no checksum for an aggregate as a whole, so it marks each as verified or pending.
+        Offload offload = tellsOffloads && frame.checksumState() != ChecksumState.UNKNOWN ? frame.offload() : null;
+        Offload aggregate = offload != null && offload.segmentType() != 0 ? offload : null;
         if (packet.isTruncated()) {
             drop(frame);
-        } else if (!HeaderRules.hasSoundChecksum(frame, packet)) {
+        } else if (!HeaderRules.hasSoundChecksum(frame, packet, host.verifiesChecksums || aggregate != null)) {
             reject(frame, binding);
         } else {
-            deliver(frame, binding);
+            deliver(frame, binding, aggregate);
         }
     }
 
-    private void deliver(FrameBuf frame, Binding binding) {
+    private void deliver(FrameBuf frame, Binding binding, @Nullable Offload aggregate) {
         InetSocketAddress sender = senders.of(packet);
         InetSocketAddress recipient = socket.tellsDestination() && packet.ipVersion() == 4
                 ? new InetSocketAddress(packet.destination(), packet.destinationPort())
                 : binding.local;
-        // The kernel has no checksum for an aggregate as a whole, so it marks each as verified or pending.
-        Offload offload = tellsOffloads && frame.checksumState() != ChecksumState.UNKNOWN ? frame.offload() : null;
-        if (offload != null && offload.segmentType() != 0) {
-            split(frame, offload, recipient, sender);
+        if (aggregate != null) {
+            split(frame, aggregate, recipient, sender);
         } else if (!tellsOffloads && isAggregate(frame)) {
             drop(frame);
         } else if (!frame.isDirect()) {
@@ -220,7 +235,8 @@ public final class DatagramReader {
 
     /** Without the segment size, only a length that the link cannot carry gives an aggregate away. */
     private boolean isAggregate(FrameBuf frame) {
-        return frame.checksumState() == ChecksumState.PENDING && packet.networkLength() > host.rules().mtu;
+        return frame.checksumState() == ChecksumState.PENDING
+                && packet.networkLength() > host.place.link().mtu();
     }
 
     private void split(FrameBuf frame, Offload offload, InetSocketAddress recipient, InetSocketAddress sender) {
@@ -242,7 +258,7 @@ public final class DatagramReader {
         try {
             for (int at = start; left > 0; at += size, left--) {
                 int length = Math.min(size, end - at);
-                ByteBuf part = channel.alloc().ioBuffer(length).writeBytes(frame, at, length);
+                ByteBuf part = Payloads.copy(channel.alloc(), frame, at, length);
                 counters.received.add(1);
                 inbound.offer(new DatagramPacket(part, recipient, sender));
             }
@@ -263,22 +279,5 @@ public final class DatagramReader {
     private void drop(FrameBuf frame) {
         counters.dropped.add(1);
         frame.release();
-    }
-
-    private final class Totals implements DropAudit.Member {
-        @Override
-        public long droppedBySocket() {
-            return socket.drops();
-        }
-
-        @Override
-        public long seenByRing() {
-            return counters.claimed.get() + ring.dropped();
-        }
-
-        @Override
-        public boolean hasReadUpTo(long nanos) {
-            return readUpTo > nanos || ring.isEmpty();
-        }
     }
 }

@@ -1,21 +1,16 @@
 package io.packetmmap.internal.udp;
 
-import java.io.IOException;
-import java.nio.file.Files;
-import java.nio.file.Path;
 import java.util.ArrayList;
 import java.util.List;
-import java.util.Locale;
-import java.util.stream.Stream;
+import org.jspecify.annotations.Nullable;
 
 /**
  * Finds the datagrams that never reached a ring. The ordinary socket drops one copy for each that did, so any further
- * drop is a loss. Channels that share a port are audited together, since the kernel divides the datagrams among their
- * sockets in one way and among their rings in another. Thread-safe.
+ * drop is a loss. The channels of a {@link PortGroup} are audited together. Thread-safe.
  */
-final class DropAudit {
+public final class DropAudit {
     /** A channel's totals. For any thread. */
-    interface Member {
+    public interface Member {
         long droppedBySocket();
 
         /** Includes the frames that did not fit. */
@@ -28,56 +23,79 @@ final class DropAudit {
     /** The sockets' drops at one time. */
     record Sample(long drops, long nanos, int membersVersion) {}
 
-    private final int port;
-    private final boolean shared;
+    /**
+     * @param unexcused those of them that no change of ours can have caused
+     * @param afterRingLoss whether a ring has ended since the last time, with all that waited in it
+     */
+    record Losses(long all, long unexcused, boolean afterRingLoss) {
+        static final Losses NONE = new Losses(0, 0, false);
+    }
+
     private final List<Member> members = new ArrayList<>();
     private int membersVersion;
 
     /** What the sockets' drops exceeded the rings' datagrams by, when they were last compared. */
     private long explained;
 
+    private long excused;
+    private boolean afterRingLoss;
     private long seenLastTime;
 
-    DropAudit(int port, boolean shared) {
-        this.port = port;
-        this.shared = shared;
-    }
-
-    synchronized void add(Member member) {
+    public synchronized void add(Member member) {
         members.add(member);
+        shift(member, 1);
     }
 
-    /** What waited in its ring ends with it, as in any socket, so the count starts anew. */
-    synchronized void remove(Member member) {
-        members.remove(member);
+    /** What its ring took and never delivered is left for the others to count. */
+    public synchronized void remove(Member member) {
+        if (members.remove(member)) {
+            shift(member, -1);
+            noteRingLoss();
+        }
+    }
+
+    public synchronized void noteRingLoss() {
         membersVersion++;
-        long drops = droppedBySockets();
-        seenLastTime = seenByRings();
-        explained = drops - seenLastTime;
+        afterRingLoss = true;
+        excuse();
+    }
+
+    private void shift(Member member, int sign) {
+        long seen = member.seenByRing();
+        explained += sign * (member.droppedBySocket() - seen);
+        seenLastTime += sign * seen;
+        membersVersion++;
+    }
+
+    /** What is missing now may have fallen between two steps of a change. */
+    public synchronized void excuse() {
+        long seen = seenByRings();
+        excused = Math.max(0, droppedBySockets() - seen - explained);
     }
 
     synchronized Sample sample() {
         return new Sample(droppedBySockets(), BindingHistory.now(), membersVersion);
     }
 
-    /** Returns how many more were lost up to a sample, or -1 while a ring has yet to be read that far. */
-    synchronized long settle(Sample sample) {
+    /** Returns how many more were lost up to a sample, or null while a ring has yet to be read that far. */
+    synchronized @Nullable Losses settle(Sample sample) {
         if (sample.membersVersion != membersVersion) {
-            return 0;
+            return Losses.NONE;
         }
         if (!members.stream().allMatch(member -> member.hasReadUpTo(sample.nanos))) {
-            return -1;
+            return null;
         }
         long seen = seenByRings();
-        long lost = sample.drops - seen - explained;
-        if (lost > 0) {
-            explained += lost;
-        } else {
-            // A ring also gets what the firewall keeps from the socket. That must not hide later losses.
-            explained = Math.min(explained, droppedBySockets() - seenLastTime);
-        }
+        long drops = droppedBySockets();
+        long lost = Math.max(0, sample.drops - seen - explained);
+        // A ring also gets what the firewall keeps from the socket. That must not hide later losses.
+        explained = lost > 0 ? explained + lost : Math.min(explained, drops - seenLastTime);
         seenLastTime = seen;
-        return lost <= 0 || (shared && socketsOnPort() > members.size()) ? 0 : lost;
+        long unexcused = Math.max(0, lost - excused);
+        excused = drops == sample.drops ? 0 : Math.max(0, excused - lost);
+        Losses losses = new Losses(lost, unexcused, afterRingLoss);
+        afterRingLoss = false;
+        return losses;
     }
 
     private long droppedBySockets() {
@@ -86,19 +104,5 @@ final class DropAudit {
 
     private long seenByRings() {
         return members.stream().mapToLong(Member::seenByRing).sum();
-    }
-
-    /** Another process may have a share of the port, and its counts are not to be had. */
-    private long socketsOnPort() {
-        String line = String.format(Locale.ROOT, " *\\d+: \\p{XDigit}+:%04X .*", port);
-        long count = 0;
-        for (String table : List.of("/proc/net/udp", "/proc/net/udp6")) {
-            try (Stream<String> sockets = Files.lines(Path.of(table))) {
-                count += sockets.filter(socket -> socket.matches(line)).count();
-            } catch (IOException noSuchFamily) {
-                // Without IPv6 there is no such table.
-            }
-        }
-        return count;
     }
 }

@@ -5,6 +5,7 @@ import io.packetmmap.sys.UdpSocket;
 import java.net.InetAddress;
 import java.util.HashMap;
 import java.util.HashSet;
+import java.util.List;
 import java.util.Map;
 import java.util.Objects;
 import java.util.Set;
@@ -17,7 +18,7 @@ final class Groups {
     private record Group(int interfaceIndex, Ip address) {}
 
     /** Either the only sources that are wanted, or those that are blocked. */
-    private record Sources(boolean wanted, Set<Ip> listed) {}
+    private record Sources(InetAddress group, boolean wanted, Set<Ip> listed) {}
 
     private final Map<Group, Sources> joined;
 
@@ -32,20 +33,27 @@ final class Groups {
         Sources before = changed.remove(group);
         Set<Ip> listed = new HashSet<>(before == null ? Set.of() : before.listed);
         switch (request) {
-            case UdpSocket.MCAST_JOIN_GROUP -> changed.put(group, new Sources(false, Set.of()));
+            case UdpSocket.MCAST_JOIN_GROUP -> changed.put(group, new Sources(address, false, Set.of()));
             case UdpSocket.MCAST_JOIN_SOURCE_GROUP, UdpSocket.MCAST_BLOCK_SOURCE -> {
                 listed.add(Ip.of(Objects.requireNonNull(source)));
-                changed.put(group, new Sources(request == UdpSocket.MCAST_JOIN_SOURCE_GROUP, listed));
+                changed.put(group, new Sources(address, request == UdpSocket.MCAST_JOIN_SOURCE_GROUP, listed));
             }
             case UdpSocket.MCAST_LEAVE_SOURCE_GROUP -> {
                 listed.remove(Ip.of(Objects.requireNonNull(source)));
                 if (!listed.isEmpty()) {
-                    changed.put(group, new Sources(true, listed));
+                    changed.put(group, new Sources(address, true, listed));
                 }
             }
             default -> {}
         }
         return new Groups(changed);
+    }
+
+    List<InetAddress> joinedOn(int interfaceIndex) {
+        return joined.entrySet().stream()
+                .filter(each -> each.getKey().interfaceIndex == interfaceIndex)
+                .map(each -> each.getValue().group)
+                .toList();
     }
 
     boolean take(int interfaceIndex, PacketHeaders packet) {

@@ -16,9 +16,8 @@ final class HeaderRules {
     private HeaderRules() {}
 
     /** Returns whether the frame is for this station, with nothing but priority tags in front of the IP header. */
-    static boolean isForThisLink(FrameBuf frame, PacketHeaders packet, boolean unicastOnly) {
-        PacketType type = frame.packetType();
-        if (type != PacketType.HOST && (unicastOnly || type == PacketType.OTHER_HOST)) {
+    static boolean isForThisLink(FrameBuf frame, PacketHeaders packet) {
+        if (frame.packetType() == PacketType.OTHER_HOST) {
             return false;
         }
         int ipType = packet.ipVersion() == 4 ? EtherType.IPV4 : EtherType.IPV6;
@@ -55,9 +54,10 @@ final class HeaderRules {
                         frame, header, frame.packetType() == PacketType.HOST && !Ip.isToGroup(packet));
     }
 
-    /** Like the kernel, this trusts a device that has checked, and a local sender that has left the sum to one. */
-    static boolean hasSoundChecksum(FrameBuf frame, PacketHeaders packet) {
-        if (frame.checksumState() != ChecksumState.UNKNOWN) {
+    /** Like the kernel, this trusts hardware that has checked, and a local sender that has left the sum to a device. */
+    static boolean hasSoundChecksum(FrameBuf frame, PacketHeaders packet, boolean trustsDevice) {
+        ChecksumState state = frame.checksumState();
+        if (state == ChecksumState.PENDING || (state != ChecksumState.UNKNOWN && trustsDevice)) {
             return packet.ipVersion() == 4 || frame.getShort(packet.transportOffset() + 6) != 0;
         }
         ChecksumVerdict verdict = packet.verifyTransportChecksum();

@@ -2,23 +2,28 @@ package io.packetmmap.internal.udp;
 
 import io.packetmmap.codec.PacketHeaders;
 import io.packetmmap.sys.LinkInfo;
-import io.packetmmap.sys.LocalRoutes;
+import io.packetmmap.sys.LinkPlace;
 import io.packetmmap.sys.LocalRoutes.Route;
 import java.io.IOException;
+import java.net.InetAddress;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.List;
+import java.util.stream.Stream;
 
 /** The addresses from which and for which the host takes packets on one interface, at one moment. Immutable. */
-final class HostRules {
+public final class HostRules {
     private static final long ALL_HOSTS = 0xffff_ffffL;
     private static final int LOOPBACK_NETWORK = 127;
     private static final int LOCAL_GROUPS = 0xe0_0000;
 
-    final int mtu;
+    final LinkPlace place;
+    final List<InetAddress> broadcasts = new ArrayList<>();
+    final boolean dropsUnicastInGroupFrames;
 
-    /** If so, the kernel passes its packets on to another device, and the ordinary socket gets them from there. */
-    final boolean hasMaster;
+    /** A virtual device may pass on the verdict on a tunnel's outer header. */
+    final boolean verifiesChecksums;
 
     private final boolean loopback;
     private final AddressRanges own4;
@@ -28,13 +33,17 @@ final class HostRules {
     private final boolean takesLoopbackNetwork;
     private final boolean takesIpv6;
 
-    HostRules(LocalRoutes kernel, LinkInfo link) throws IOException {
-        LocalRoutes.Link now = kernel.link(link.index());
-        mtu = now == null ? link.mtu() : now.mtu();
-        hasMaster = now != null && now.hasMaster();
+    HostRules(List<Route> routes, LinkPlace place) throws IOException {
+        this.place = place;
+        LinkInfo link = place.link();
         loopback = link.isLoopback();
-
-        List<Route> routes = kernel.routes();
+        verifiesChecksums = place.kind().isEmpty();
+        broadcasts.add(InetAddress.getByAddress(new byte[] {-1, -1, -1, -1}));
+        for (Route route : routes) {
+            if (route.broadcast()) {
+                broadcasts.add(InetAddress.getByAddress(route.prefix()));
+            }
+        }
         own4 = new AddressRanges(routes.stream().filter(route -> route.prefix().length == 4 && !route.broadcast()));
         broadcast4 = new AddressRanges(routes.stream().filter(Route::broadcast));
         own6 = new AddressRanges(routes.stream()
@@ -44,20 +53,23 @@ final class HostRules {
                         || !isLinkLocal(Ip.of(route.prefix()).high())));
         takesOwnSources = loopback || isOnForIpv4(link, "accept_local");
         takesLoopbackNetwork = loopback || isOnForIpv4(link, "route_localnet");
-        takesIpv6 = !isOn("ipv6", link.name(), "disable_ipv6");
+        // A link whose MTU is too small for IPv6 has no such setting.
+        takesIpv6 = read("ipv6", link.name(), "disable_ipv6").equals("0");
+        dropsUnicastInGroupFrames = isOnForIpv4(link, "drop_unicast_in_l2_multicast")
+                || read("ipv6", link.name(), "drop_unicast_in_l2_multicast").equals("1");
     }
 
     private static boolean isOnForIpv4(LinkInfo link, String setting) {
-        return isOn("ipv4", "all", setting) || isOn("ipv4", link.name(), setting);
+        return Stream.of("all", link.name())
+                .anyMatch(each -> !read("ipv4", each, setting).matches("0?"));
     }
 
-    private static boolean isOn(String family, String link, String setting) {
+    /** Returns the empty string if there is no such setting. */
+    private static String read(String family, String link, String setting) {
         try {
-            return !Files.readAllLines(Path.of("/proc/sys/net", family, "conf", link, setting))
-                    .equals(List.of("0"));
+            return String.join("", Files.readAllLines(Path.of("/proc/sys/net", family, "conf", link, setting)));
         } catch (IOException | IllegalArgumentException unreadable) {
-            // Each of them is off by default.
-            return false;
+            return "";
         }
     }
 
@@ -67,7 +79,7 @@ final class HostRules {
 
     /** Any group passes: it is the socket that joins them. */
     boolean takes(PacketHeaders packet) {
-        return !hasMaster
+        return place.master() == 0
                 && (packet.ipVersion() == 4 ? takes4(packet.sourceLow(), packet.destinationLow()) : takes6(packet));
     }
 

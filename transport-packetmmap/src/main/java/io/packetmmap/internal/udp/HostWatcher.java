@@ -1,88 +1,105 @@
 package io.packetmmap.internal.udp;
 
-import io.packetmmap.codec.PacketHeaders;
 import io.packetmmap.filter.bpf.Assembler;
 import io.packetmmap.filter.bpf.UdpConditions;
+import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
-import io.packetmmap.link.Printable;
 import io.packetmmap.sys.LinkInfo;
 import io.packetmmap.sys.LocalRoutes;
+import io.packetmmap.sys.LocalRoutes.Change;
 import java.io.IOException;
-import java.io.UncheckedIOException;
-import java.net.SocketException;
 
 /**
- * Keeps the {@link HostRules} current. It asks for news when packets come, because a wake-up for the news could arrive
- * after the first packet to a new address. For the event loop's thread.
+ * Tells whether the {@link HostRules} are current. It asks for news when packets come, because a wake-up for the news
+ * could arrive after the first packet to a new address. For the event loop's thread.
  */
-final class HostWatcher {
+public final class HostWatcher {
     /** How long an address that was removed may still be served. */
     private static final long STALE_NANOS = 1_000_000;
 
-    private final LinkInfo link;
     private final LocalRoutes kernel;
-    private HostRules rules;
-    private boolean outdated;
+    private Runnable onNews = () -> {};
     private long askedAt;
 
-    private HostWatcher(LinkInfo link, LocalRoutes kernel) throws IOException {
-        this.link = link;
-        this.kernel = kernel;
-        rules = new HostRules(kernel, link);
-    }
+    /** Since the survey whose rules are in use. */
+    private Change sinceRules = Change.NONE;
 
-    static HostWatcher open(LinkInfo link) throws IOException {
-        LocalRoutes kernel =
-                LocalRoutes.open(Assembler.compile(UdpConditions.LOCAL_NEWS, LinkType.RAW_IP, "", Integer.MAX_VALUE));
+    /** Since the last survey began. */
+    private Change sinceSurvey = Change.NONE;
+
+    private long surveyBegan;
+
+    /** The rules hold for what arrived before this time, whatever the news. */
+    private long surveyedUpTo;
+
+    /** The first survey must begin after this. */
+    public HostWatcher(LinkInfo link) throws IOException {
+        kernel = new LocalRoutes();
         try {
-            HostWatcher watcher = new HostWatcher(link, kernel);
-            if (watcher.rules.hasMaster) {
-                throw new SocketException("RING_INTERFACE " + Printable.escape(link.name())
-                        + " is part of a bridge, a bond or a VRF, whose device gets its datagrams. Name that device");
-            }
-            return watcher;
-        } catch (IOException | RuntimeException e) {
-            kernel.close();
+            follow(link);
+            kernel.subscribe();
+        } catch (IOException | RuntimeException | OutOfMemoryError e) {
+            close();
             throw e;
         }
     }
 
-    HostRules rules() {
-        return rules;
+    public void onNews(Runnable listener) {
+        onNews = listener;
+    }
+
+    /** The news of other links does not matter. */
+    public void follow(LinkInfo link) throws IOException {
+        kernel.setFilter(
+                Assembler.compile(UdpConditions.localNews(link.index()), LinkType.RAW_IP, "", Integer.MAX_VALUE));
     }
 
     /** Takes the time of a packet, which spares reading a clock. */
-    void refreshIfStale(long nanos) {
+    void askIfStale(long nanos) {
         if (Math.abs(nanos - askedAt) > STALE_NANOS) {
             askedAt = nanos;
-            refresh();
+            ask();
         }
     }
 
-    boolean takes(PacketHeaders packet) {
-        return rules.takes(packet) || (refresh() && rules.takes(packet));
-    }
-
-    private boolean refresh() {
-        outdated |= kernel.takeNews();
-        if (!outdated) {
-            return false;
-        }
-        try {
-            rules = new HostRules(kernel, link);
-            outdated = false;
-            return true;
-        } catch (IOException outOfDescriptorsOrMemory) {
-            // The next call tries again. What the old rules turn away meanwhile, the audit reports.
-            return false;
+    public void ask() {
+        if (takeNews()) {
+            onNews.run();
         }
     }
 
-    void close() {
+    private boolean takeNews() {
+        Change change = kernel.takeNews();
+        sinceRules = change.compareTo(sinceRules) > 0 ? change : sinceRules;
+        sinceSurvey = change.compareTo(sinceSurvey) > 0 ? change : sinceSurvey;
+        return change != Change.NONE;
+    }
+
+    /** Returns whether newer rules, which are being read, could judge a frame otherwise. */
+    boolean mayReverse(boolean taken, FrameBuf frame) {
+        return sinceRules != Change.NONE
+                && (sinceRules == Change.ANY || !taken)
+                && frame.timestampNanos() >= surveyedUpTo;
+    }
+
+    /** Returns whether the rules must be read anew. */
+    public boolean beginSurvey() {
+        surveyBegan = BindingHistory.now();
+        takeNews();
+        sinceSurvey = Change.NONE;
+        return sinceRules != Change.NONE;
+    }
+
+    public void endSurvey() {
+        surveyedUpTo = surveyBegan;
+        sinceRules = sinceSurvey;
+    }
+
+    public void close() {
         try {
             kernel.close();
-        } catch (IOException e) {
-            throw new UncheckedIOException(e);
+        } catch (IOException goneAllTheSame) {
+            // Linux frees a descriptor even if its close fails.
         }
     }
 }

@@ -1,96 +1,208 @@
 package io.packetmmap.internal.udp;
 
 import io.netty.channel.Channel;
-import io.netty.util.internal.logging.InternalLogLevel;
 import io.netty.util.internal.logging.InternalLogger;
 import io.netty.util.internal.logging.InternalLoggerFactory;
+import io.packetmmap.sys.LinkInfo;
+import java.io.IOException;
+import java.net.InetSocketAddress;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
-/** Looks for losses four times a second. It takes a timer, since what never reaches the ring wakes nobody. */
-final class LossWatcher {
+/**
+ * Looks for losses four times a second. It takes a timer, since what never reaches the ring wakes nobody. For the event
+ * loop's thread, except for the totals.
+ */
+public final class LossWatcher implements DropAudit.Member {
     private static final InternalLogger LOGGER = InternalLoggerFactory.getInstance(LossWatcher.class);
     private static final long INTERVAL_MILLIS = 250;
 
     /** Lets the reader catch up with a sample. What it reads beyond that can hide a loss until the next time. */
     private static final long SETTLE_MILLIS = 10;
 
-    private final Channel channel;
-    private final RingView ring;
-    private final DropAudit audit;
-    private final UdpCounters counters;
-    private final Runnable onInterval;
-    private @Nullable Future<?> timer;
-    private DropAudit.@Nullable Sample sample;
-    private long reported;
-    private boolean warned;
+    /** In so many rounds may a socket that is in use drop datagrams, before that is not put down to its buffer. */
+    private static final int OVERFLOWS = 3;
 
-    LossWatcher(Channel channel, RingView ring, DropAudit audit, UdpCounters counters, Runnable onInterval) {
-        this.channel = channel;
-        this.ring = ring;
-        this.audit = audit;
-        this.counters = counters;
-        this.onInterval = onInterval;
+    private static final int ROUNDS_TO_FORGET = 40;
+
+    public interface Listener {
+        void onRound();
+
+        /** The ordinary socket drops datagrams that the ring does not get. */
+        void onBlindSpot();
+
+        void onFailure(Throwable cause);
     }
 
-    void start() {
-        stop();
+    private final Channel channel;
+    private final OrdinarySocket socket;
+    private final RingView ring;
+    private final Divider divider;
+    private final UdpCounters counters;
+    private final PortGroup group;
+    private final Listener listener;
+
+    /** False while the bind or the close is under way, when the totals do not add up. */
+    private volatile boolean settled;
+
+    private @Nullable Future<?> timer;
+    private DropAudit.@Nullable Sample sample;
+    private @Nullable Witness witness;
+    private boolean ringServes;
+    private long reported;
+    private boolean warned;
+    private int overflows;
+    private int quietRounds;
+    private long readBefore;
+    private long readLastRound;
+
+    public LossWatcher(
+            Channel channel,
+            OrdinarySocket socket,
+            RingView ring,
+            Divider divider,
+            UdpCounters counters,
+            PortGroup group,
+            Listener listener) {
+        this.channel = channel;
+        this.socket = socket;
+        this.ring = ring;
+        this.divider = divider;
+        this.counters = counters;
+        this.group = group;
+        this.listener = listener;
+    }
+
+    public void start() {
+        pause();
+        group.audit.excuse();
+        settled = true;
         schedule(this::takeSample, INTERVAL_MILLIS);
     }
 
-    void stop() {
+    public void pause() {
         if (timer != null) {
             timer.cancel(false);
             timer = null;
         }
     }
 
-    private void takeSample() {
-        if (sample == null) {
-            sample = audit.sample();
+    /** Tells where the ring serves, or with null that it does not. */
+    public void watch(@Nullable LinkInfo link, Binding binding) throws IOException {
+        ringServes = link != null;
+        if (link == null || divider.needsRing() || !(divider.hasUserFilter() || group.hasPeers())) {
+            dismissWitness();
+        } else if (witness == null) {
+            witness = new Witness(
+                    socket,
+                    link,
+                    binding.peer == null ? binding.local : new InetSocketAddress(binding.local.getPort()));
+            witness.start();
         }
+    }
+
+    private void dismissWitness() {
+        if (witness != null) {
+            witness.close();
+            witness = null;
+            group.audit.excuse();
+        }
+    }
+
+    public void close() {
+        settled = false;
+        pause();
+        dismissWitness();
+    }
+
+    private void takeSample() {
         schedule(this::settle, SETTLE_MILLIS + ring.handOverMillis());
+        if (sample == null) {
+            sample = group.audit.sample();
+        }
+        listener.onRound();
     }
 
     private void settle() {
-        long lost = sample == null ? 0 : audit.settle(sample);
-        if (lost >= 0) {
-            sample = null;
-        }
-        if (lost > 0) {
-            countUnseen(lost);
-        }
-        onInterval.run();
         schedule(this::takeSample, INTERVAL_MILLIS - SETTLE_MILLIS);
+        DropAudit.Losses audited =
+                sample == null || !group.knowsPeersAt(sample.nanos()) ? null : group.audit.settle(sample);
+        boolean blind = false;
+        if (audited != null) {
+            sample = null;
+            blind = judge(count(audited));
+        }
         long total = ring.dropped() + counters.dropped.get();
         long fresh = total - reported;
         reported = total;
         if (fresh > 0) {
             ring.reportDrops(fresh, total);
         }
-    }
-
-    private void countUnseen(long lost) {
-        boolean filtered = ring.hasUserFilter();
-        counters.dropped.add(filtered ? 0 : lost);
-        counters.unseen.add(lost);
-        if (!warned) {
-            warned = true;
-            LOGGER.log(
-                    filtered ? InternalLogLevel.INFO : InternalLogLevel.WARN,
-                    "{} The ordinary socket has dropped {} datagrams that the ring never saw. {}NAT, IPsec or a tunnel "
-                            + "may deliver them on RING_INTERFACE, or those of other interfaces may overflow SO_RCVBUF. "
-                            + "statistics().unseen() counts them from now on.",
-                    channel,
-                    lost,
-                    filtered ? "If it was not FILTER that kept them out, " : "");
+        if (blind) {
+            listener.onBlindSpot();
         }
     }
 
+    /** Returns the losses that speak against the ring. */
+    private long count(DropAudit.Losses audited) {
+        long witnessed = witness == null ? 0 : witness.takeLosses();
+        boolean besidePeers = ringServes && group.hasPeers();
+        counters.unseen.add(besidePeers ? witnessed : audited.all());
+        boolean inDoubt = besidePeers || divider.hasUserFilter();
+        // Nothing tells a lost ring's frames from what a filter has kept out in the same round.
+        counters.dropped.add(inDoubt && (besidePeers || !audited.afterRingLoss()) ? witnessed : audited.all());
+        return inDoubt ? witnessed : audited.unexcused();
+    }
+
+    /** Returns whether to give the ring up. That would only make it worse if the socket's buffer has overflowed. */
+    private boolean judge(long lost) {
+        long read = counters.readBySocket.get();
+        boolean socketIsBusy = read != readBefore;
+        readBefore = readLastRound;
+        readLastRound = read;
+        if (lost == 0 || !ringServes) {
+            overflows = ++quietRounds >= ROUNDS_TO_FORGET ? 0 : overflows;
+            return false;
+        }
+        quietRounds = 0;
+        if (!warned) {
+            warned = true;
+            LOGGER.warn(
+                    "{} The ordinary socket has dropped {} datagrams that the ring never saw. NAT, IPsec or a tunnel "
+                            + "may deliver them on RING_INTERFACE, or those of other interfaces may overflow SO_RCVBUF. "
+                            + "statistics().unseen() counts them.",
+                    channel,
+                    lost);
+        }
+        return !socket.isCrowded() && (!socketIsBusy || ++overflows >= OVERFLOWS);
+    }
+
     private void schedule(Runnable step, long millis) {
+        Runnable guarded = () -> {
+            try {
+                step.run();
+            } catch (RuntimeException | OutOfMemoryError e) {
+                listener.onFailure(e);
+            }
+        };
         timer = channel.eventLoop().isShuttingDown()
                 ? null
-                : channel.eventLoop().schedule(step, millis, TimeUnit.MILLISECONDS);
+                : channel.eventLoop().schedule(guarded, millis, TimeUnit.MILLISECONDS);
+    }
+
+    @Override
+    public long droppedBySocket() {
+        return socket.drops();
+    }
+
+    @Override
+    public long seenByRing() {
+        return counters.claimed.get() + ring.dropped();
+    }
+
+    @Override
+    public boolean hasReadUpTo(long nanos) {
+        return settled && (counters.readUpTo > nanos || ring.isEmpty());
     }
 }

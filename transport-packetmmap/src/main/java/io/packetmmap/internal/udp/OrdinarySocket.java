@@ -6,7 +6,7 @@ import io.netty.channel.epoll.EpollDatagramChannel;
 import io.netty.channel.socket.DatagramChannelConfig;
 import io.netty.channel.socket.SocketProtocolFamily;
 import io.packetmmap.filter.bpf.Assembler;
-import io.packetmmap.filter.bpf.UdpConditions;
+import io.packetmmap.filter.bpf.Condition;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.sys.LinkInfo;
 import io.packetmmap.sys.UdpSocket;
@@ -17,6 +17,9 @@ import java.net.Inet6Address;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
 import java.net.UnknownHostException;
+import java.nio.file.Files;
+import java.nio.file.Path;
+import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -124,6 +127,11 @@ public final class OrdinarySocket {
         groups = groups.after(request, interfaceIndex, group, source);
     }
 
+    /** Returns what the socket takes on an interface, once it is bound. */
+    public Binding binding(LinkInfo link) throws IOException {
+        return binding(Objects.requireNonNull(local), peer, link);
+    }
+
     /** Returns what the socket would take on an interface, if it had these addresses. */
     public Binding binding(InetSocketAddress address, @Nullable InetSocketAddress remote, LinkInfo link)
             throws IOException {
@@ -133,18 +141,39 @@ public final class OrdinarySocket {
                 && scoped.isLinkLocalAddress()
                 && scoped.getScopeId() != link.index();
         boolean listens = !scopedElsewhere && (device.isEmpty() || device.equals(link.name()));
-        return new Binding(own, remote, groups, socket.isIpv6(), socket.takesIpv4(), listens);
+        boolean takesIpv6 = listens && own.getAddress() instanceof Inet6Address;
+        return new Binding(own, remote, groups, listens && socket.takesIpv4(), takesIpv6, Share.NONE);
     }
 
-    /** Drops the kernel's copy of what the ring takes. */
-    public void leaveToRing(LinkInfo link, boolean unicastOnly) throws IOException {
-        socket.attachFilter(Assembler.compile(
-                UdpConditions.notForRing(link.index(), unicastOnly), LinkType.RAW_IP, link.name(), Integer.MAX_VALUE));
+    /** This reads a file. */
+    public PortGroup.Terms terms(String interfaceName, boolean shared) throws IOException {
+        boolean reusesAddress = options().isReuseAddress();
+        boolean reusesPort = reusesPort();
+        String inode = reusesAddress || reusesPort
+                ? Files.readSymbolicLink(Path.of("/proc/self/fd/" + socket.intValue()))
+                        .toString()
+                        .replaceAll("\\D", "")
+                : "";
+        return new PortGroup.Terms(interfaceName, inode, reusesAddress, reusesPort, shared);
     }
 
-    public synchronized void takeEverything() {
+    /** Takes a classic BPF program, or null for none. */
+    public synchronized void setFilter(byte @Nullable [] code) throws IOException {
         if (holder.isOpen()) {
-            socket.detachFilter();
+            socket.setFilter(code);
+        }
+    }
+
+    public void refuseAll() throws IOException {
+        setFilter(Assembler.compile(Condition.NEVER, LinkType.RAW_IP, "", 0));
+    }
+
+    /** Returns whether its buffer is more than half full. */
+    synchronized boolean isCrowded() {
+        try {
+            return holder.isOpen() && socket.isHalfFull();
+        } catch (IOException olderKernel) {
+            return false;
         }
     }
 
@@ -162,6 +191,7 @@ public final class OrdinarySocket {
 
     public synchronized void close() {
         if (holder.isOpen()) {
+            drops();
             holder.unsafe().closeForcibly();
         }
     }

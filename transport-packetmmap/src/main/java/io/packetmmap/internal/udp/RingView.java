@@ -1,16 +1,17 @@
 package io.packetmmap.internal.udp;
 
-/** What the machinery asks of the ring, or tells its owner. The questions are for any thread. */
+import io.packetmmap.filter.bpf.Filter;
+
+/** What the machinery asks of a channel's ring, if it has one now, or tells its owner. For any thread. */
 public interface RingView {
+    /** Sets the filter of this ring, and of those to come. */
+    void admit(Filter frames);
+
     /** Returns the frames that did not fit. */
     long dropped();
 
+    /** Returns whether no frame waits to be judged. */
     boolean isEmpty();
-
-    boolean hasUserFilter();
-
-    /** Returns whether frames say how an aggregate of datagrams is to be split. */
-    boolean tellsOffloads();
 
     /** Returns how long the kernel may hold a frame back. */
     int handOverMillis();

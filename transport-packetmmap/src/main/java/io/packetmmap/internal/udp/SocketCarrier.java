@@ -13,6 +13,7 @@ import io.netty.channel.EventLoop;
 import io.netty.channel.IoEventLoop;
 import io.netty.channel.epoll.EpollDatagramChannel;
 import io.netty.channel.epoll.EpollIoHandle;
+import io.netty.channel.socket.ChannelOutputShutdownEvent;
 import io.netty.channel.socket.DatagramPacket;
 import io.netty.channel.unix.Errors;
 import io.netty.channel.uring.IoUringDatagramChannel;
@@ -21,10 +22,10 @@ import io.netty.util.internal.logging.InternalLogger;
 import io.netty.util.internal.logging.InternalLoggerFactory;
 import io.packetmmap.internal.loop.ChannelRegistry;
 import io.packetmmap.internal.loop.NettyVersion;
-import io.packetmmap.link.FrameBuf;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.net.PortUnreachableException;
+import java.net.SocketException;
 import java.nio.channels.NotYetConnectedException;
 import org.jspecify.annotations.Nullable;
 
@@ -43,13 +44,16 @@ public final class SocketCarrier {
     private final Channel owner;
     private final OrdinarySocket socket;
     private final Inbound inbound;
+    private final UdpCounters counters;
     private final boolean onEpoll;
     private volatile boolean retired;
 
-    public SocketCarrier(Channel owner, OrdinarySocket socket, Inbound inbound, EventLoop loop) throws IOException {
+    public SocketCarrier(Channel owner, OrdinarySocket socket, Inbound inbound, UdpCounters counters, EventLoop loop)
+            throws IOException {
         this.owner = owner;
         this.socket = socket;
         this.inbound = inbound;
+        this.counters = counters;
         onEpoll = isEpoll(loop);
         netty = onEpoll ? new EpollDatagramChannel(socket.duplicate()) : OnIoUring.newChannel(socket.duplicate());
         netty.config().setAutoRead(false).setAutoClose(true);
@@ -100,9 +104,9 @@ public final class SocketCarrier {
                 ? envelope.content()
                 : message;
         if (!(bare instanceof ByteBuf payload)) {
-            netty.unsafe().write(outOfRing(message), promise);
+            queue(message, promise);
         } else if (peer != null) {
-            netty.unsafe().write(outOfRing(new DatagramPacket(payload, peer)), promise);
+            queue(new DatagramPacket(payload, peer), promise);
         } else {
             ReferenceCountUtil.release(message);
             promise.tryFailure(new NotYetConnectedException());
@@ -130,21 +134,32 @@ public final class SocketCarrier {
         return refused ? new PortUnreachableException(cause.getMessage()).initCause(cause) : cause;
     }
 
-    /** An io_uring send keeps the payload's address, for which the whole ring would have to be mapped anew. */
-    private Object outOfRing(Object message) {
-        if (onEpoll
-                || !(message instanceof DatagramPacket datagram)
-                || FrameBuf.containing(datagram.content()) == null) {
-            return message;
+    /**
+     * A payload must leave the ring before a send takes its address. If there is no memory for that here, one write
+     * fails. Within Netty's flush, that would end all writing.
+     */
+    private void queue(Object message, ChannelPromise promise) {
+        Object queued = message;
+        if (message instanceof AddressedEnvelope<?, ?> envelope
+                && envelope.content() instanceof ByteBuf payload
+                && envelope.recipient() instanceof InetSocketAddress recipient
+                && Payloads.isInRing(payload)) {
+            try {
+                ByteBuf copy = copyAndRelease(payload);
+                queued = message instanceof DatagramPacket datagram
+                        ? datagram.replace(copy)
+                        : new DatagramPacket(copy, recipient);
+            } catch (OutOfMemoryError noRoom) {
+                promise.tryFailure(noRoom);
+                return;
+            }
         }
-        return datagram.replace(copyAndRelease(datagram.content()));
+        netty.unsafe().write(queued, promise);
     }
 
     private ByteBuf copyAndRelease(ByteBuf payload) {
         try {
-            return owner.alloc()
-                    .ioBuffer(payload.readableBytes())
-                    .writeBytes(payload, payload.readerIndex(), payload.readableBytes());
+            return Payloads.copy(owner.alloc(), payload, payload.readerIndex(), payload.readableBytes());
         } finally {
             payload.release();
         }
@@ -179,7 +194,12 @@ public final class SocketCarrier {
             InetSocketAddress recipient = told != null && told.getPort() != 0 ? told : socket.local();
             // The payload is a slice of room for the largest datagram, which a handler should not keep, and cannot
             // grow.
-            inbound.offer(new DatagramPacket(copyAndRelease(datagram.content()), recipient, datagram.sender()));
+            counters.readBySocket.add(1);
+            try {
+                inbound.offer(new DatagramPacket(copyAndRelease(datagram.content()), recipient, datagram.sender()));
+            } catch (OutOfMemoryError noRoomForCopy) {
+                counters.dropped.add(1);
+            }
             if (!inbound.wantsMore()) {
                 netty.config().setAutoRead(false);
             }
@@ -188,6 +208,15 @@ public final class SocketCarrier {
         @Override
         public void channelReadComplete(ChannelHandlerContext ctx) {
             inbound.complete();
+        }
+
+        /** After an error in a flush, Netty has closed the descriptor and not the channel. */
+        @Override
+        public void userEventTriggered(ChannelHandlerContext ctx, Object event) {
+            if (event instanceof ChannelOutputShutdownEvent) {
+                owner.pipeline().fireExceptionCaught(new SocketException("a write has failed, and ended all writing"));
+                ctx.close();
+            }
         }
 
         @Override

@@ -15,4 +15,9 @@ public final class UdpCounters {
 
     /** The datagrams in the ring whose copy the ordinary socket should have dropped. */
     final Counter claimed = new Counter();
+
+    final Counter readBySocket = new Counter();
+
+    /** When the first frame of the latest turn arrived. */
+    volatile long readUpTo;
 }
