@@ -92,19 +92,20 @@ public final class PacketSocket extends FileDescriptor implements Closeable {
         set("PACKET_FANOUT", Linux.SOL_PACKET, Linux.PACKET_FANOUT, request.array());
     }
 
-    /** Returns the frames dropped since the last call. */
-    public long takeDrops() throws IOException {
-        return takeStatistic(4);
+    /** Of the frames that have passed the filter, those that the kernel has stored and those that it has dropped. */
+    public record Counts(long stored, long dropped) {}
+
+    /** Returns the counts since the last call. */
+    public Counts takeCounts() throws IOException {
+        ByteBuffer counts = get("PACKET_STATISTICS", Linux.SOL_PACKET, Linux.PACKET_STATISTICS, 12);
+        int dropped = counts.getInt(4);
+        return new Counts(Integer.toUnsignedLong(counts.getInt(0) - dropped), Integer.toUnsignedLong(dropped));
     }
 
-    /** Returns the frames that have passed the filter, dropped or not. It resets the count of drops too. */
+    /** Returns the sum of {@link #takeCounts}. */
     public long takeArrivals() throws IOException {
-        return takeStatistic(0);
-    }
-
-    private long takeStatistic(int field) throws IOException {
-        return Integer.toUnsignedLong(get("PACKET_STATISTICS", Linux.SOL_PACKET, Linux.PACKET_STATISTICS, 12)
-                .getInt(field));
+        Counts counts = takeCounts();
+        return counts.stored + counts.dropped;
     }
 
     public void setMembership(boolean member, int interfaceIndex, int type, @Nullable MacAddress mac)

@@ -47,6 +47,7 @@ class StoppedRingTest extends LabTest {
 
     private final Logger log = Logger.getLogger("io.packetmmap");
     private final AtomicInteger renewalsBegun = new AtomicInteger();
+    private volatile Runnable atRenewal = () -> {};
     private TunTap tap;
 
     @BeforeEach
@@ -61,6 +62,7 @@ class StoppedRingTest extends LabTest {
             @Override
             public synchronized void publish(LogRecord entry) {
                 if (entry.getMessage().contains("being renewed")) {
+                    atRenewal.run();
                     renewalsBegun.incrementAndGet();
                 }
             }
@@ -202,6 +204,21 @@ class StoppedRingTest extends LabTest {
         // The count passes to another socket and back. Only a frame that comes just then is seen by both: an early
         // one, but not the first or the last of those, or one that has arrived in the new ring.
         assertThat(channel.statistics().dropped()).isLessThanOrEqualTo(sent + early.get() - 2);
+        assertThat(Watchdog.take("virtio header")).hasSize(1);
+    }
+
+    /** A kernel that has gone on by itself puts them in the old ring, which nobody reads any more. */
+    @Test
+    void framesThatComeAsARenewalBeginsAreCounted() throws Exception {
+        PacketMmapChannel channel = listen(bootstrap(inbox));
+        atRenewal = () -> tap.inject(PROBE);
+        for (int round = 1; round <= 10; round++) {
+            long before = channel.statistics().received() + channel.statistics().dropped();
+            stopAndAwaitRenewal(channel);
+            await(
+                    "both frames to be counted",
+                    () -> channel.statistics().received() + channel.statistics().dropped() >= before + 2);
+        }
         assertThat(Watchdog.take("virtio header")).hasSize(1);
     }
 

@@ -64,8 +64,9 @@ final class RingRenewer {
                 fail(e);
                 return;
             }
+            long storedWhenEmpty = detector.stored();
             renewal = BlockingWork.call(() -> {
-                socket.renewRxRing();
+                socket.renewRxRing(storedWhenEmpty);
                 return true;
             });
             renewal.whenComplete((done, failure) -> LoopTasks.execute(channel, this::finish));

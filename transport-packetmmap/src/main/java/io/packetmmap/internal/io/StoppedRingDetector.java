@@ -3,6 +3,7 @@ package io.packetmmap.internal.io;
 import io.netty.channel.Channel;
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.ring.RxRing;
+import io.packetmmap.sys.PacketSocket;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
 import java.util.function.LongConsumer;
@@ -25,6 +26,7 @@ final class StoppedRingDetector {
     // As of the last check.
     private long checkedAt = System.nanoTime();
     private long position;
+    private long stored;
     private long drops;
     private boolean wasEmpty = true;
 
@@ -61,7 +63,9 @@ final class StoppedRingDetector {
     private void check() {
         checkedAt = System.nanoTime();
         // In this order: a ring that overflowed before the count is not empty after it.
-        long freshDrops = socket.collectKernelDrops() - drops;
+        PacketSocket.Counts counts = socket.collectKernelCounts();
+        stored = counts.stored();
+        long freshDrops = counts.dropped() - drops;
         boolean empty = !ring.hasFrames();
         long read = ring.position() - position;
         boolean hadRoom = wasEmpty && empty && read <= ring.slots() / 2;
@@ -77,10 +81,15 @@ final class StoppedRingDetector {
         }
     }
 
+    /** Returns how many frames the kernel had stored at the last check. */
+    long stored() {
+        return stored;
+    }
+
     /** Forgets all that it has seen so far. */
     void reset() {
         stop();
-        drops = socket.collectKernelDrops();
+        drops = socket.collectKernelCounts().dropped();
         position = ring.position();
         wasEmpty = true;
         unexplained = 0;

@@ -57,6 +57,7 @@ public final class RingSocket implements AutoCloseable {
 
     // Guarded by this.
     private final Memberships memberships;
+    private long storedByKernel;
     private long droppedByKernel;
     private State state = State.OPEN;
     private @Nullable Runnable leaveFanout;
@@ -194,19 +195,22 @@ public final class RingSocket implements AutoCloseable {
     /** Asks the kernel, whose own counter is 32 bits wide and resets when read. */
     public synchronized long collectDrops() {
         try {
-            long fresh = state == State.CLOSED ? 0 : receiver.takeDrops();
-            droppedByKernel += fresh;
-            countDrops(fresh);
+            if (state != State.CLOSED) {
+                PacketSocket.Counts fresh = receiver.takeCounts();
+                storedByKernel += fresh.stored();
+                droppedByKernel += fresh.dropped();
+                countDrops(fresh.dropped());
+            }
         } catch (IOException notNow) {
             // The kernel keeps its count for the next call.
         }
         return dropped;
     }
 
-    /** As {@link #collectDrops}, without those of {@link #countDrops}. */
-    public synchronized long collectKernelDrops() {
+    /** Returns the kernel's totals, which lack the frames of {@link #countDrops}. */
+    public synchronized PacketSocket.Counts collectKernelCounts() {
         collectDrops();
-        return droppedByKernel;
+        return new PacketSocket.Counts(storedByKernel, droppedByKernel);
     }
 
     /** Adds frames that were lost behind the kernel's back. */
@@ -220,16 +224,21 @@ public final class RingSocket implements AutoCloseable {
         return dropped;
     }
 
-    /** Has the kernel replace the RX ring, which has been vacated. This blocks. */
-    public void renewRxRing() throws IOException {
+    /**
+     * Has the kernel replace the RX ring, which has been vacated. This blocks.
+     *
+     * @param storedWhenEmpty the kernel's total when the ring was last seen empty. Nobody will read the frames since.
+     */
+    public void renewRxRing(long storedWhenEmpty) throws IOException {
         synchronized (renewalLock) {
             if (!receiver.isOpen()) {
                 return;
             }
             try (GapCounter gap = GapCounter.start(plan, filter, linkName)) {
-                long before = collectKernelDrops();
+                PacketSocket.Counts before = collectKernelCounts();
+                countDrops(before.stored() - storedWhenEmpty);
                 RingMaker.renewRx(plan, receiver);
-                long alreadyCounted = collectKernelDrops() - before;
+                long alreadyCounted = collectKernelCounts().dropped() - before.dropped();
                 countDrops(Math.max(0, gap.frames() - alreadyCounted));
             }
         }
