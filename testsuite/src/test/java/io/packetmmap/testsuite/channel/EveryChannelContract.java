@@ -1,6 +1,5 @@
 package io.packetmmap.testsuite.channel;
 
-import java.util.concurrent.ConcurrentHashMap;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.netty.buffer.ByteBuf;
@@ -16,6 +15,7 @@ import io.netty.channel.WriteBufferWaterMark;
 import io.packetmmap.testsuite.channel.Specimen.Kind;
 import io.packetmmap.testsuite.lab.LabTest;
 import io.packetmmap.testsuite.lab.Loop;
+import io.packetmmap.watchdog.Watchdog;
 import java.lang.reflect.Method;
 import java.nio.ByteBuffer;
 import java.util.ArrayList;
@@ -26,6 +26,7 @@ import java.util.List;
 import java.util.Map;
 import java.util.Set;
 import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.ConcurrentHashMap;
 import java.util.concurrent.ExecutionException;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
@@ -248,6 +249,34 @@ abstract class EveryChannelContract extends LabTest {
         });
     }
 
+    /** Netty's own channel ends here with no close future and no event. */
+    @Test
+    void aBufferReleasedBeforeItsFlushLeavesAChannelThatWorksOrHasClosed() throws Exception {
+        Set<Kind> ours = kinds();
+        ours.remove(Kind.EPOLL);
+        onEach(ours, it -> {
+            Channel channel = it.channel();
+            ChannelFuture failing = it.onLoop(() -> {
+                ByteBuf dead = Unpooled.directBuffer().writeBytes(it.message(1));
+                ChannelFuture write = channel.write(dead);
+                dead.release();
+                channel.flush();
+                return write;
+            });
+            assertThat(it.done(failing).isSuccess()).isFalse();
+
+            if (it.done(channel.writeAndFlush(it.message(2))).isSuccess()) {
+                it.expectAtPeer(2);
+            } else {
+                it.awaitEnd();
+                assertThat(it.events).endsWith("inactive", "unregistered", "removed");
+                it.errors.clear();
+            }
+        });
+
+        assertThat(Watchdog.take("Failed to release")).hasSameSizeAs(ours);
+    }
+
     @Test
     void aDeregistrationBehindACloseKeepsChannelInactive() throws Exception {
         onEach(
@@ -277,7 +306,12 @@ abstract class EveryChannelContract extends LabTest {
             for (Map.Entry<String, Future<String>> run : ofKind.getValue().entrySet()) {
                 String control = runs.get(Kind.EPOLL).get(run.getKey()).get();
                 String found = run.getValue().get();
-                if (!found.equals(control)) {
+                // Netty's io_uring socket cannot leave a loop, so there a deregistration fails the UDP channel's
+                // writes.
+                boolean mayFail = ofKind.getKey() == Kind.UDP
+                        && loop() == Loop.IO_URING
+                        && run.getKey().matches(".*DEREGISTER.*FLUSH.*");
+                if (!found.equals(mayFail ? control.replace("write: null", "write: closed") : control)) {
                     differences.add("%s %s: %s, not %s".formatted(ofKind.getKey(), run.getKey(), found, control));
                 }
             }
