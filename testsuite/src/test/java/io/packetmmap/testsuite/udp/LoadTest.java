@@ -60,6 +60,8 @@ class LoadTest extends UdpLab {
         assertThat(channel.statistics().unseen()).isPositive().isEqualTo(100 + 64 - received.all.size());
         awaitDropEvent(channel.statistics().dropped());
         assertThat(Watchdog.take("may overflow SO_RCVBUF")).hasSize(1);
+        drain(channel);
+        assertThat(channel.isRingInUse()).isTrue();
     }
 
     @Test

@@ -13,7 +13,9 @@ import io.packetmmap.channel.PacketMmapUdpChannel;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.testsuite.lab.Child;
 import io.packetmmap.testsuite.lab.Loop;
+import io.packetmmap.testsuite.lab.Namespace;
 import io.packetmmap.testsuite.lab.Shell;
+import io.packetmmap.watchdog.Watchdog;
 import java.net.BindException;
 import java.net.InetSocketAddress;
 import java.net.StandardSocketOptions;
@@ -133,6 +135,33 @@ class SharingTest extends UdpLab {
                 .hasSizeGreaterThan(FLOWS / 8)
                 .hasSize(FLOWS - theirs.size())
                 .doesNotContainAnyElementsOf(theirs);
+    }
+
+    @Test
+    void anotherProcessesShareIsNoLossAndARedirectIs() throws Exception {
+        int before = Namespace.packetSockets();
+        PacketMmapUdpChannel channel = ready(sharing(received).bind(port));
+        start(Shell.java(Neighbour.class, List.of("-XX:TieredStopAtLevel=1"), veth.b(), Integer.toString(port)))
+                .awaitListening();
+        injectFlows();
+        await("a sender, and in each process a ring and a counter", () -> Namespace.packetSockets() == before + 5);
+        assertThat(channel.isRingInUse()).isTrue();
+        assertThat(channel.statistics().dropped()).isZero();
+
+        addRule("type nat hook prerouting priority -100", "udp dport " + (port + 1) + " redirect to " + port);
+        List<byte[]> redirected = IntStream.range(0, FLOWS)
+                .mapToObj(flow -> fromPeer("redirected")
+                        .with(d -> d.port++)
+                        .with(d -> d.sourcePort += flow)
+                        .frame())
+                .toList();
+        await("a redirected datagram", () -> {
+            inject(redirected);
+            return payloads(received).contains("redirected");
+        });
+
+        assertThat(channel.statistics().dropped()).isPositive();
+        assertThat(Watchdog.take("that the ring never saw")).hasSize(1);
     }
 
     @Test

@@ -21,7 +21,7 @@ public final class LossWatcher implements DropAudit.Member {
     /** Lets the reader catch up with a sample. What it reads beyond that can hide a loss until the next time. */
     private static final long SETTLE_MILLIS = 10;
 
-    /** In so many rounds may a socket that is in use drop datagrams, before that is not put down to its buffer. */
+    /** In so many rounds may a busy socket drop datagrams, before that is not put down to its buffer. */
     private static final int OVERFLOWS = 3;
 
     private static final int ROUNDS_TO_FORGET = 40;
@@ -157,8 +157,8 @@ public final class LossWatcher implements DropAudit.Member {
 
     /** Returns whether to give the ring up. That would only make it worse if the socket's buffer has overflowed. */
     private boolean judge(long lost) {
-        long read = counters.readBySocket.get();
-        boolean socketIsBusy = read != readBefore;
+        long read = counters.socketBytes.get();
+        long readLately = read - readBefore;
         readBefore = readLastRound;
         readLastRound = read;
         if (lost == 0 || !ringServes) {
@@ -175,7 +175,8 @@ public final class LossWatcher implements DropAudit.Member {
                     channel,
                     lost);
         }
-        return !socket.isCrowded() && (!socketIsBusy || ++overflows >= OVERFLOWS);
+        boolean mayHaveOverflowed = readLately >= socket.options().getReceiveBufferSize() / 2;
+        return !socket.isCrowded() && (!mayHaveOverflowed || ++overflows >= OVERFLOWS);
     }
 
     private void schedule(Runnable step, long millis) {

@@ -37,6 +37,9 @@ public final class SocketCarrier {
     /** Takes any datagram whole, as the ring does. */
     public static final int LARGEST_DATAGRAM = 65_536;
 
+    /** About the most that the kernel charges to a socket for a datagram, beside its payload. */
+    private static final int KERNELS_OVERHEAD = 4096;
+
     private static final InternalLogger LOGGER = InternalLoggerFactory.getInstance(SocketCarrier.class);
 
     public final Channel netty;
@@ -194,7 +197,7 @@ public final class SocketCarrier {
             InetSocketAddress recipient = told != null && told.getPort() != 0 ? told : socket.local();
             // The payload is a slice of room for the largest datagram, which a handler should not keep, and cannot
             // grow.
-            counters.readBySocket.add(1);
+            counters.socketBytes.add(datagram.content().readableBytes() + KERNELS_OVERHEAD);
             try {
                 inbound.offer(new DatagramPacket(copyAndRelease(datagram.content()), recipient, datagram.sender()));
             } catch (OutOfMemoryError noRoomForCopy) {

@@ -16,7 +16,8 @@ public final class UdpCounters {
     /** The datagrams in the ring whose copy the ordinary socket should have dropped. */
     final Counter claimed = new Counter();
 
-    final Counter readBySocket = new Counter();
+    /** What the datagrams of the ordinary socket may have taken of its buffer. */
+    final Counter socketBytes = new Counter();
 
     /** When the first frame of the latest turn arrived. */
     volatile long readUpTo;
