@@ -242,7 +242,13 @@ abstract class ServerContract extends LabTest {
         PacketMmapChannel peers = peers();
         Frames.send(peers, request(1, 0));
         inbox.expect(answer(1, 0));
-        Await.take(children).eventLoop().submit(() -> unstuck.await(1, TimeUnit.MINUTES));
+        CountDownLatch stuck = new CountDownLatch(1);
+        Await.take(children).eventLoop().submit(() -> {
+            stuck.countDown();
+            return unstuck.await(1, TimeUnit.MINUTES);
+        });
+        // Until then the child may still be in its first turn, and read on.
+        stuck.await();
 
         // Three ringfuls for the stuck child, of which it may keep one.
         for (int round = 1; round <= 6; round++) {
