@@ -27,6 +27,11 @@ final class RefusalJudge {
     /** For this long after a frame was refused for good, the next gets just one try. */
     private static final long MEMORY_NANOS = TimeUnit.SECONDS.toNanos(1);
 
+    /** Asking takes longer the more interfaces the host has. A full queue is believed for this many times as long. */
+    private static final int TRUST_FACTOR = 30;
+
+    private static final long MAX_TRUST_NANOS = TimeUnit.MILLISECONDS.toNanos(200);
+
     /** A veth takes this much beyond its MTU. */
     private static final int VLAN_TAG = 4;
 
@@ -43,6 +48,7 @@ final class RefusalJudge {
     private int lastDeviceDrops;
     private int tries;
     private long lastVerdict = System.nanoTime() - MEMORY_NANOS;
+    private long fullUntil = System.nanoTime();
 
     RefusalJudge(RingSocket socket, TxRing ring) {
         this.socket = socket;
@@ -63,8 +69,12 @@ final class RefusalJudge {
             tries++;
             return false;
         }
+        if (now - fullUntil < 0) {
+            return false;
+        }
         Cause cause = findCause(bytesAgainstMtu);
         if (cause == Cause.FULL_QUEUE) {
+            fullUntil = now + Math.min(MAX_TRUST_NANOS, TRUST_FACTOR * (System.nanoTime() - now));
             // Only tries in a row count, or a queue that is now and then found just emptied would add up to a refusal.
             tries = 1;
             return false;
