@@ -7,10 +7,13 @@ import io.netty.buffer.ByteBufAllocator;
 import io.netty.buffer.Unpooled;
 import io.netty.buffer.UnpooledByteBufAllocator;
 import io.netty.buffer.UnpooledDirectByteBuf;
+import io.netty.channel.ChannelFuture;
+import io.netty.channel.ChannelPromise;
 import io.netty.channel.EventLoop;
 import io.netty.channel.embedded.EmbeddedChannel;
 import io.packetmmap.testsuite.lab.Await;
 import io.packetmmap.testsuite.lab.Loop;
+import java.net.SocketAddress;
 import java.nio.ByteOrder;
 import java.util.ArrayList;
 import java.util.List;
@@ -92,6 +95,25 @@ class NettyAssumptionsTest {
         assertThat(told)
                 .as("without that, a server's children stay open when their loop ends, and their writes never complete")
                 .isCompleted();
+    }
+
+    @Test
+    void aCloseThroughAnotherUnsafeLeavesTheWritesAlone() {
+        var channel = new EmbeddedChannel() {
+            void closeThroughAnotherUnsafe() {
+                new AbstractUnsafe() {
+                    @Override
+                    public void connect(SocketAddress to, SocketAddress from, ChannelPromise promise) {}
+                }.close(newPromise());
+            }
+        };
+        ChannelFuture written = channel.write(Unpooled.EMPTY_BUFFER);
+        channel.closeThroughAnotherUnsafe();
+
+        assertThat(channel.closeFuture().isDone()).isTrue();
+        assertThat(written.isDone())
+                .as("if this close ends the write, a child that closes loses the writes that it has flushed")
+                .isFalse();
     }
 
     /** Notes the calls by which a buffer in a ring learns where it is. */
