@@ -236,7 +236,7 @@ final class UdpRingKeeper implements PortGroup.Member, LossWatcher.Listener {
         if (now.needsRing() && !rings.exists()) {
             var unused = openRing();
         }
-        losses.watch(serves() ? link() : null, binding);
+        losses.watch(serves() ? link() : null, binding, now.share());
         if (isCauseKnown) {
             log(
                     now.obstacle() == null && survey.hasMaster()

@@ -231,9 +231,11 @@ class HostsTest extends UdpLab {
                         .formatted(v4(1), port + 2, port, port + 3, port + 1));
         // Beside other sockets a ring takes multicast alone, and has no reason to leave.
         blind = expectsRing() && host.sharing != Sharing.ADDRESS;
-        for (int i = 0; i < 4; i++) {
+        // Behind a filter, the last round's frames for other hosts can hide a few.
+        await("the ring to be given up", () -> {
             send(List.of(numbered(v4(2), v4(1), port + 2)));
-        }
+            return !blind || underTest().stream().noneMatch(PacketMmapUdpChannel::isRingInUse);
+        });
     }
 
     private Crafted numbered(String source, String destination, int toPort) {
@@ -266,7 +268,8 @@ class HostsTest extends UdpLab {
                 .formatted(sender, number, destination, "x".repeat(random.nextInt(200)), toAll ? "?" : "")
                 .getBytes(US_ASCII);
         // The ordinary socket counts a bad checksum as a drop, which would be logged as a loss.
-        if (random.nextInt(3) == 0 && !toAll && (destination.equals(v4(1)) || destination.equals(v6(100)))) {
+        boolean isForSocket = toAll || (host.sharing == Sharing.ADDRESS && ours.size() > 1);
+        if (random.nextInt(3) == 0 && !isForSocket && (destination.equals(v4(1)) || destination.equals(v6(100)))) {
             datagram.changeUdp = udp -> udp.put(8, (byte) '!');
         }
         return datagram;

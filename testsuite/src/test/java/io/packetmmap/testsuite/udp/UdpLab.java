@@ -73,7 +73,7 @@ abstract class UdpLab extends LabTest {
         Shell.run("ip addr add " + address + "/64 dev " + link + " nodad");
         await(
                 address,
-                () -> !Shell.run("ip -6 route show table local " + address + " dev " + link)
+                () -> !Shell.run("ip -6 route show table all type local " + address + " dev " + link)
                         .isEmpty());
     }
 

@@ -21,7 +21,7 @@ public final class LossWatcher implements DropAudit.Member {
     /** Lets the reader catch up with a sample. What it reads beyond that can hide a loss until the next time. */
     private static final long SETTLE_MILLIS = 10;
 
-    /** In so many rounds may a busy socket drop datagrams, before that is not put down to its buffer. */
+    /** In so many rounds may a busy socket drop datagrams, before the ring gets the blame. */
     private static final int OVERFLOWS = 3;
 
     private static final int ROUNDS_TO_FORGET = 40;
@@ -50,6 +50,7 @@ public final class LossWatcher implements DropAudit.Member {
     private DropAudit.@Nullable Sample sample;
     private @Nullable Witness witness;
     private boolean ringServes;
+    private boolean socketTakesUnicast;
     private long reported;
     private boolean warned;
     private int overflows;
@@ -89,7 +90,8 @@ public final class LossWatcher implements DropAudit.Member {
     }
 
     /** Tells where the ring serves, or with null that it does not. */
-    public void watch(@Nullable LinkInfo link, Binding binding) throws IOException {
+    public void watch(@Nullable LinkInfo link, Binding binding, Share share) throws IOException {
+        socketTakesUnicast = share == Share.GROUPS;
         ringServes = link != null;
         if (link == null || divider.needsRing() || !(divider.hasUserFilter() || group.hasPeers())) {
             dismissWitness();
@@ -155,7 +157,7 @@ public final class LossWatcher implements DropAudit.Member {
         return inDoubt ? witnessed : audited.unexcused();
     }
 
-    /** Returns whether to give the ring up. That would only make it worse if the socket's buffer has overflowed. */
+    /** Returns whether to give the ring up. A busy socket has drops of its own, which that would only add to. */
     private boolean judge(long lost) {
         long read = counters.socketBytes.get();
         long readLately = read - readBefore;
@@ -175,8 +177,8 @@ public final class LossWatcher implements DropAudit.Member {
                     channel,
                     lost);
         }
-        boolean mayHaveOverflowed = readLately >= socket.options().getReceiveBufferSize() / 2;
-        return !socket.isCrowded() && (!mayHaveOverflowed || ++overflows >= OVERFLOWS);
+        boolean isBusy = socketTakesUnicast || readLately >= socket.options().getReceiveBufferSize() / 2;
+        return !socket.isCrowded() && (!isBusy || ++overflows >= OVERFLOWS);
     }
 
     private void schedule(Runnable step, long millis) {
