@@ -40,6 +40,7 @@ final class HeldSlots {
     private int detachedMappings;
     private long copyUntil;
     private long calmFrom;
+    private boolean detachHasFailed;
 
     /** The sequence at which the reader must end its turn. The owner reads it with no lock. */
     long stopAt = NEVER;
@@ -124,9 +125,18 @@ final class HeldSlots {
         Lease oldest = ring.mapping.oldest();
         int copied = 0;
         if (oldest != null && (atOnce || readerAt - oldest.sequence >= Math.max(1, ring.slots / 8))) {
-            copied = detach(readerAt);
-            oldest = null;
+            try {
+                copied = detach(readerAt);
+                oldest = null;
+            } catch (IOException e) {
+                // The frames are safe in their slots for one more turn, and a failure ends the ring.
+                if (atOnce || detachHasFailed) {
+                    throw e;
+                }
+                detachHasFailed = true;
+            }
         }
+        detachHasFailed &= oldest != null;
         stopAt = oldest == null ? NEVER : oldest.sequence + stopLag();
         // A frame is lent only while a mapping is left for it, so that a detach can always follow.
         copying = copyAll || readerAt < copyUntil || detachedMappings == MAX_DETACHED;

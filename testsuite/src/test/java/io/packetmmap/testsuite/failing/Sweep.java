@@ -85,7 +85,12 @@ final class Sweep {
             Fault fault;
             do {
                 fault = new FailingCall(mode, scenario, tried);
-                play(fault, scenario);
+                List<Throwable> errors = play(fault, scenario);
+                if (!mode.lasts() && String.valueOf(fault.struck()).startsWith("mremap")) {
+                    assertThat(errors)
+                            .as("one failed detach is made up for: %s", fault.struck())
+                            .isEmpty();
+                }
             } while (fault.struck() != null);
         }
     }
