@@ -309,7 +309,7 @@ final class UdpRingKeeper implements PortGroup.Member, LossWatcher.Listener {
             reader = null;
             failedOn = link.equals(link()) ? link : null;
             publish();
-            group.audit.noteRingLoss();
+            group.audit.noteChangeOver();
             surveyor.survey();
         }
     }

@@ -141,7 +141,8 @@ class SharingTest extends UdpLab {
     void anotherProcessesShareIsNoLossAndARedirectIs() throws Exception {
         int before = Namespace.packetSockets();
         PacketMmapUdpChannel channel = ready(sharing(received).bind(port));
-        start(Shell.java(Neighbour.class, List.of("-XX:TieredStopAtLevel=1"), veth.b(), Integer.toString(port)))
+        Child neighbour = start(Shell.java(
+                        Neighbour.class, List.of("-XX:TieredStopAtLevel=1"), veth.b(), Integer.toString(port)))
                 .awaitListening();
         injectFlows();
         await("a sender, and in each process a ring and a counter", () -> Namespace.packetSockets() == before + 5);
@@ -160,8 +161,11 @@ class SharingTest extends UdpLab {
             return payloads(received).contains("redirected");
         });
 
-        assertThat(channel.statistics().dropped()).isPositive();
-        assertThat(Watchdog.take("that the ring never saw")).hasSize(1);
+        await("the count", () -> channel.statistics().dropped() > 0);
+        // The process that notices first warns, and the other follows it.
+        long ownWarnings = Watchdog.take("that the ring never saw").size();
+        assertThat(ownWarnings == 1 || neighbour.errors().contains("that the ring never saw"))
+                .isTrue();
     }
 
     @Test

@@ -25,9 +25,9 @@ public final class DropAudit {
 
     /**
      * @param unexcused those of them that no change of ours can have caused
-     * @param afterRingLoss whether a ring has ended since the last time, with all that waited in it
+     * @param afterChangeOver whether a ring has ended since the last time, or has changed its share
      */
-    record Losses(long all, long unexcused, boolean afterRingLoss) {
+    record Losses(long all, long unexcused, boolean afterChangeOver) {
         static final Losses NONE = new Losses(0, 0, false);
     }
 
@@ -38,7 +38,7 @@ public final class DropAudit {
     private long explained;
 
     private long excused;
-    private boolean afterRingLoss;
+    private boolean afterChangeOver;
     private long seenLastTime;
 
     public synchronized void add(Member member) {
@@ -50,13 +50,13 @@ public final class DropAudit {
     public synchronized void remove(Member member) {
         if (members.remove(member)) {
             shift(member, -1);
-            noteRingLoss();
+            noteChangeOver();
         }
     }
 
-    public synchronized void noteRingLoss() {
+    public synchronized void noteChangeOver() {
         membersVersion++;
-        afterRingLoss = true;
+        afterChangeOver = true;
         excuse();
     }
 
@@ -93,8 +93,8 @@ public final class DropAudit {
         seenLastTime = seen;
         long unexcused = Math.max(0, lost - excused);
         excused = drops == sample.drops ? 0 : Math.max(0, excused - lost);
-        Losses losses = new Losses(lost, unexcused, afterRingLoss);
-        afterRingLoss = false;
+        Losses losses = new Losses(lost, unexcused, afterChangeOver);
+        afterChangeOver = false;
         return losses;
     }
 

@@ -152,8 +152,8 @@ public final class LossWatcher implements DropAudit.Member {
         boolean besidePeers = ringServes && group.hasPeers();
         counters.unseen.add(besidePeers ? witnessed : audited.all());
         boolean inDoubt = besidePeers || divider.hasUserFilter();
-        // Nothing tells a lost ring's frames from what a filter has kept out in the same round.
-        counters.dropped.add(inDoubt && (besidePeers || !audited.afterRingLoss()) ? witnessed : audited.all());
+        // Nothing tells what a change-over has lost from what a filter has kept out in the same round.
+        counters.dropped.add(inDoubt && (besidePeers || !audited.afterChangeOver()) ? witnessed : audited.all());
         return inDoubt ? witnessed : audited.unexcused();
     }
 

@@ -164,9 +164,12 @@ public final class PortGroup {
         if (!members.isEmpty()) {
             Assignment next = decide();
             if (!next.equals(assignment)) {
+                boolean changesOver = assignment != null && assignment.share != next.share;
                 assignment = next;
                 members.keySet().forEach(member -> member.assign(next));
-                audit.excuse();
+                if (changesOver) {
+                    audit.noteChangeOver();
+                }
             }
         }
     }
