@@ -119,6 +119,10 @@ final class Round {
             checkKeptBytes();
             checkRecording();
             await("the frames that count as sent to arrive", () -> answers() == framesSent());
+        } catch (AssertionError wrong) {
+            fault.disarm();
+            String counted = bound.isSuccess() ? statistics().toString() : "no bind";
+            throw new AssertionError("the peer sent %d, the pipeline read %d and got %s; %s".formatted(sent, echo.frames(), echo.errors, counted), wrong);
         } finally {
             fault.disarm();
             if (channel.isRegistered()) {
