@@ -10,6 +10,7 @@ import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.netty.channel.socket.DatagramPacket;
 import io.netty.util.ReferenceCounted;
+import io.packetmmap.channel.UdpRingEvent;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.LinkDatagram;
 import java.util.ArrayList;
@@ -29,6 +30,8 @@ final class Echo extends ChannelInboundHandlerAdapter {
     final List<Kept> kept = new CopyOnWriteArrayList<>();
     final Queue<Throwable> errors = new ConcurrentLinkedQueue<>();
     final Map<Channel, List<String>> events = new ConcurrentHashMap<>();
+
+    volatile boolean changedOver;
 
     int frames() {
         return kept.stream().mapToInt(each -> each.frames().size()).sum();
@@ -92,6 +95,13 @@ final class Echo extends ChannelInboundHandlerAdapter {
     private void note(ChannelHandlerContext ctx, String event) {
         events.computeIfAbsent(ctx.channel(), fresh -> new CopyOnWriteArrayList<>())
                 .add(event);
+    }
+
+    @Override
+    public void userEventTriggered(ChannelHandlerContext ctx, Object event) {
+        if (event instanceof UdpRingEvent) {
+            changedOver = true;
+        }
     }
 
     @Override

@@ -122,7 +122,10 @@ final class Round {
         } catch (AssertionError wrong) {
             fault.disarm();
             String counted = bound.isSuccess() ? statistics().toString() : "no bind";
-            throw new AssertionError("the peer sent %d, the pipeline read %d and got %s; %s".formatted(sent, echo.frames(), echo.errors, counted), wrong);
+            throw new AssertionError(
+                    "the peer sent %d, the pipeline read %d and got %s; %s"
+                            .formatted(sent, echo.frames(), echo.errors, counted),
+                    wrong);
         } finally {
             fault.disarm();
             if (channel.isRegistered()) {
@@ -233,7 +236,10 @@ final class Round {
             assertThat(echo.kept.get(before).echo().cause())
                     .as("why the answer failed")
                     .isNull();
-            assertThat(accountedFor()).as("frames read or counted as lost").isEqualTo(sent);
+            // Between the changes of a UDP channel's two filters, a full ring drops what the ordinary socket delivers.
+            assertThat(accountedFor())
+                    .as("frames read or counted as lost")
+                    .isBetween((long) sent, echo.changedOver ? 2L * sent : sent);
             if (rig.kind() != Kind.UDP) {
                 PacketMmapStatistics counted = statistics();
                 assertThat(counted.sent() + counted.failed())
