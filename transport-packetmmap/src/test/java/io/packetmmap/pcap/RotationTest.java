@@ -12,6 +12,8 @@ import java.nio.file.Files;
 import java.nio.file.NoSuchFileException;
 import java.nio.file.Path;
 import java.time.Duration;
+import java.time.Instant;
+import java.time.temporal.ChronoUnit;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.CompletableFuture;
@@ -189,7 +191,8 @@ class RotationTest {
                         builder("t.pcap")
                                 .offline()
                                 .rotateEvery(Duration.ofNanos(10))
-                                .fileNamesByTime(time -> folder.resolve("at" + time.getNano())),
+                                .fileNamesByTime(time -> folder.resolve(
+                                        "at" + Instant.EPOCH.until(time, ChronoUnit.NANOS) % 1_000_000_000)),
                         samples)
                 .closeFuture()
                 .sync();

@@ -3,6 +3,7 @@ package io.packetmmap.testsuite.failing;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.netty.channel.EventLoopGroup;
+import io.netty.util.internal.ThrowableUtil;
 import io.packetmmap.channel.PacketMmap;
 import io.packetmmap.channel.RingGeometry;
 import io.packetmmap.testsuite.lab.Shell;
@@ -40,7 +41,7 @@ final class Sweep {
                     new Sweep(rig(Kind.valueOf(arguments[0]), Integer.parseInt(arguments[1]), Path.of(arguments[2])));
             allRight = sweep.run();
         } catch (Throwable e) {
-            e.printStackTrace();
+            System.err.println(ThrowableUtil.stackTraceToString(e));
         }
         System.exit(allRight ? 0 : 1);
     }
@@ -67,7 +68,7 @@ final class Sweep {
         FailingCall.install();
         // Some calls are made once in a JVM's life, so each mode comes first for some kind.
         List<FailingCall.Mode> modes = new ArrayList<>(List.of(FailingCall.Mode.values()));
-        Collections.rotate(modes, rig.kind().ordinal());
+        Collections.rotate(modes, List.of(Kind.values()).indexOf(rig.kind()));
         modes.forEach(this::sweepCalls);
         sweepCopies();
         Watchdog.huntLeaks();

@@ -19,6 +19,7 @@ import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelOption;
 import io.netty.channel.socket.DatagramPacket;
 import io.netty.channel.unix.UnixChannelOption;
+import io.netty.util.NetUtil;
 import io.packetmmap.channel.Direction;
 import io.packetmmap.channel.Fanout;
 import io.packetmmap.channel.PacketMmapChannelOption;
@@ -176,7 +177,7 @@ class StandingInTest extends UdpLab {
                 .sync()
                 .channel();
         DatagramSocket near = closing(new DatagramSocket(port));
-        channel.writeAndFlush(datagram("question", new InetSocketAddress("127.0.0.1", port)))
+        channel.writeAndFlush(datagram("question", new InetSocketAddress(NetUtil.LOCALHOST4, port)))
                 .sync();
         assertThat(receive(near)).isEqualTo("question");
         int chosen = ((InetSocketAddress) channel.localAddress()).getPort();

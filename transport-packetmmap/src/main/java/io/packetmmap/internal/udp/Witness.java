@@ -69,6 +69,6 @@ final class Witness implements DropAudit.Member {
     }
 
     void close() {
-        var unused = BlockingWork.close(counter::close);
+        var unused = BlockingWork.close(counter);
     }
 }
