@@ -8,7 +8,7 @@
 USE_FIRST_VERSION(dladdr);
 
 #define LIBRARY_NAME "netty_transport_packetmmap"
-#define CLASS_NAME "io/packetmmap/sys/Native"
+#define CLASS_NAME "io/packetmmap/internal/sys/Native"
 #define MAX_PREFIX 256
 
 /* Netty's loader puts the shade prefix between "lib" and the library's name, with "_" for "." and "_1" for "_". */

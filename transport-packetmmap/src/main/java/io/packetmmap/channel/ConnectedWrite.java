@@ -2,7 +2,7 @@ package io.packetmmap.channel;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.util.Recycler;
-import io.packetmmap.internal.buffer.ReusedDatagram;
+import io.packetmmap.internal.datagram.ReusedDatagram;
 import io.packetmmap.link.PacketAddress;
 
 /** A payload that was written to a connected channel, with the peer of that moment. */

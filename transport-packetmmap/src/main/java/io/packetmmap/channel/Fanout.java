@@ -11,11 +11,11 @@ import io.netty.util.concurrent.Future;
 import io.netty.util.concurrent.GlobalEventExecutor;
 import io.netty.util.concurrent.Promise;
 import io.packetmmap.filter.PacketFilter;
-import io.packetmmap.filter.bpf.Filter;
-import io.packetmmap.filter.bpf.Program;
+import io.packetmmap.internal.bpf.Filter;
+import io.packetmmap.internal.bpf.Program;
 import io.packetmmap.internal.socket.FanoutGroups;
+import io.packetmmap.internal.sys.Linux;
 import io.packetmmap.link.PacketAddress;
-import io.packetmmap.sys.Linux;
 import java.util.Iterator;
 import org.jspecify.annotations.Nullable;
 

@@ -10,11 +10,11 @@ import static io.packetmmap.channel.PacketMmapChannelOption.TX_RING_GEOMETRY;
 
 import io.netty.channel.unix.RawUnixChannelOption;
 import io.packetmmap.filter.PacketFilter;
+import io.packetmmap.internal.ring.RingShape;
 import io.packetmmap.internal.socket.Membership;
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.internal.socket.SocketPlan;
-import io.packetmmap.ring.RingShape;
-import io.packetmmap.sys.Native;
+import io.packetmmap.internal.sys.Native;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;

@@ -35,8 +35,8 @@ import static io.packetmmap.channel.PacketMmapChannelOption.WRITE_TIMEOUT_MILLIS
 import io.netty.channel.ChannelOption;
 import io.netty.channel.unix.GenericUnixChannelOption;
 import io.packetmmap.filter.PacketFilter;
+import io.packetmmap.internal.sys.Linux;
 import io.packetmmap.link.TimestampSource;
-import io.packetmmap.sys.Linux;
 import java.util.Map;
 import java.util.stream.Collectors;
 import java.util.stream.Stream;

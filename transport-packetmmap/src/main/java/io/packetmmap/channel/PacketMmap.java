@@ -1,6 +1,6 @@
 package io.packetmmap.channel;
 
-import io.packetmmap.sys.Native;
+import io.packetmmap.internal.sys.Native;
 import org.jspecify.annotations.Nullable;
 
 /** Tells whether this transport can run here. Whether the process may open packet sockets shows only at bind. */

@@ -7,14 +7,14 @@ import static io.packetmmap.channel.PacketMmapChannelOption.MAX_CHILDREN;
 import io.netty.channel.ChannelOption;
 import io.netty.channel.ServerChannel;
 import io.packetmmap.internal.io.IoDriver;
+import io.packetmmap.internal.ring.RingShape;
+import io.packetmmap.internal.ring.RxRing;
 import io.packetmmap.internal.server.ChildHost;
 import io.packetmmap.internal.server.ChildLimits;
 import io.packetmmap.internal.server.Children;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
 import io.packetmmap.link.PacketAddress;
-import io.packetmmap.ring.RingShape;
-import io.packetmmap.ring.RxRing;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 

@@ -1,10 +1,10 @@
 package io.packetmmap.channel;
 
+import io.packetmmap.internal.ring.RxRing;
+import io.packetmmap.internal.ring.TxRing;
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.internal.socket.SocketCounters;
 import io.packetmmap.internal.udp.UdpCounters;
-import io.packetmmap.ring.RxRing;
-import io.packetmmap.ring.TxRing;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 

@@ -1,10 +1,10 @@
 package io.packetmmap.channel;
 
-import static io.packetmmap.sys.UdpSocket.MCAST_BLOCK_SOURCE;
-import static io.packetmmap.sys.UdpSocket.MCAST_JOIN_GROUP;
-import static io.packetmmap.sys.UdpSocket.MCAST_JOIN_SOURCE_GROUP;
-import static io.packetmmap.sys.UdpSocket.MCAST_LEAVE_GROUP;
-import static io.packetmmap.sys.UdpSocket.MCAST_LEAVE_SOURCE_GROUP;
+import static io.packetmmap.internal.sys.UdpSocket.MCAST_BLOCK_SOURCE;
+import static io.packetmmap.internal.sys.UdpSocket.MCAST_JOIN_GROUP;
+import static io.packetmmap.internal.sys.UdpSocket.MCAST_JOIN_SOURCE_GROUP;
+import static io.packetmmap.internal.sys.UdpSocket.MCAST_LEAVE_GROUP;
+import static io.packetmmap.internal.sys.UdpSocket.MCAST_LEAVE_SOURCE_GROUP;
 
 import io.netty.channel.AbstractChannel;
 import io.netty.channel.ChannelFuture;

@@ -1,9 +1,9 @@
 package io.packetmmap.channel;
 
-import io.packetmmap.ring.FrameLayout;
-import io.packetmmap.ring.RingShape;
-import io.packetmmap.sys.Linux;
-import io.packetmmap.sys.Native;
+import io.packetmmap.internal.ring.FrameLayout;
+import io.packetmmap.internal.ring.RingShape;
+import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.sys.Native;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 

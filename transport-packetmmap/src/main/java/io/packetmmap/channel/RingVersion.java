@@ -1,6 +1,6 @@
 package io.packetmmap.channel;
 
-import io.packetmmap.ring.FrameLayout;
+import io.packetmmap.internal.ring.FrameLayout;
 
 /** The layout of a channel's rings. */
 public enum RingVersion {

@@ -5,7 +5,7 @@ import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
 import io.netty.channel.ChannelConfig;
 import io.packetmmap.internal.io.IoDriver;
-import io.packetmmap.ring.TxRing;
+import io.packetmmap.internal.ring.TxRing;
 import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 

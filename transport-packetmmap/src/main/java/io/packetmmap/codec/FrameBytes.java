@@ -3,7 +3,7 @@ package io.packetmmap.codec;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.netty.util.internal.EmptyArrays;
-import io.packetmmap.internal.buffer.PackedBatch;
+import io.packetmmap.internal.batch.PackedBatch;
 import io.packetmmap.link.ChecksumState;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;

@@ -1,7 +1,7 @@
 package io.packetmmap.codec;
 
 import io.netty.buffer.ByteBuf;
-import io.packetmmap.internal.buffer.PackedBatch;
+import io.packetmmap.internal.batch.PackedBatch;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;

@@ -8,7 +8,7 @@ import static io.packetmmap.codec.IpLayout.V6_LENGTH;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
-import io.packetmmap.internal.buffer.PackedBatch;
+import io.packetmmap.internal.batch.PackedBatch;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.PacketAddress;
 import java.nio.ByteBuffer;

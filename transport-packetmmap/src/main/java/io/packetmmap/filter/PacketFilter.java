@@ -1,16 +1,16 @@
 package io.packetmmap.filter;
 
-import io.packetmmap.filter.bpf.Condition;
-import io.packetmmap.filter.bpf.Conditions;
-import io.packetmmap.filter.bpf.DecimalListing;
-import io.packetmmap.filter.bpf.Expression;
-import io.packetmmap.filter.bpf.Filter;
-import io.packetmmap.filter.bpf.Interpreter;
+import io.packetmmap.internal.bpf.Condition;
+import io.packetmmap.internal.bpf.Conditions;
+import io.packetmmap.internal.bpf.DecimalListing;
+import io.packetmmap.internal.bpf.Expression;
+import io.packetmmap.internal.bpf.Filter;
+import io.packetmmap.internal.bpf.Interpreter;
+import io.packetmmap.internal.sys.EbpfPrograms;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.Printable;
-import io.packetmmap.sys.EbpfPrograms;
 import java.io.UncheckedIOException;
 import java.nio.file.Path;
 import java.util.Arrays;

@@ -2,7 +2,7 @@ package io.packetmmap.pcap;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
-import io.packetmmap.internal.buffer.ByteCopier;
+import io.packetmmap.internal.batch.ByteCopier;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import java.io.Closeable;

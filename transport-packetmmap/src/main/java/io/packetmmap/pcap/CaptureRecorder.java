@@ -11,7 +11,7 @@ import io.netty.util.concurrent.GlobalEventExecutor;
 import io.netty.util.concurrent.Promise;
 import io.netty.util.internal.logging.InternalLogger;
 import io.netty.util.internal.logging.InternalLoggerFactory;
-import io.packetmmap.internal.buffer.Batches;
+import io.packetmmap.internal.batch.Batches;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.LinkType;
 import java.io.IOException;

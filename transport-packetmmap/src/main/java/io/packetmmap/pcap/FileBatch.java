@@ -3,7 +3,7 @@ package io.packetmmap.pcap;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
 import io.netty.buffer.UnpooledDirectByteBuf;
-import io.packetmmap.internal.buffer.PackedBatch;
+import io.packetmmap.internal.batch.PackedBatch;
 import io.packetmmap.link.CaptureNotes;
 import io.packetmmap.link.ChecksumState;
 import io.packetmmap.link.EtherType;

@@ -2,7 +2,7 @@ package io.packetmmap.pcap;
 
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandlerContext;
-import io.packetmmap.internal.buffer.BoundRing;
+import io.packetmmap.internal.batch.BoundRing;
 import io.packetmmap.link.CaptureNotes;
 import io.packetmmap.link.PacketAddress;
 import java.util.Objects;

@@ -1,6 +1,6 @@
 package io.packetmmap.pcap;
 
-import io.packetmmap.internal.buffer.PackedBatch;
+import io.packetmmap.internal.batch.PackedBatch;
 import io.packetmmap.link.CaptureNotes;
 import java.nio.ByteBuffer;
 

@@ -15,7 +15,7 @@ import io.netty.channel.embedded.EmbeddedChannel;
 import io.netty.util.concurrent.EventExecutor;
 import io.netty.util.internal.PlatformDependent;
 import io.packetmmap.channel.LinkStateEvent;
-import io.packetmmap.internal.buffer.Batches;
+import io.packetmmap.internal.batch.Batches;
 import io.packetmmap.link.CompositeFrameBatch;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;

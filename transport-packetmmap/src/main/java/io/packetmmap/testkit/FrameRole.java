@@ -4,9 +4,9 @@ import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.embedded.EmbeddedChannel;
-import io.packetmmap.internal.buffer.Batches;
-import io.packetmmap.internal.buffer.FlushMarker;
-import io.packetmmap.internal.buffer.FrameLimits;
+import io.packetmmap.internal.batch.Batches;
+import io.packetmmap.internal.batch.FlushMarker;
+import io.packetmmap.internal.write.FrameLimits;
 import io.packetmmap.link.CompositeFrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;

@@ -3,8 +3,8 @@ package io.packetmmap.filter;
 import static org.assertj.core.api.Assertions.assertThat;
 import static org.assertj.core.api.Assertions.assertThatIllegalArgumentException;
 
-import io.packetmmap.filter.bpf.DecimalListing;
-import io.packetmmap.filter.bpf.Instruction;
+import io.packetmmap.internal.bpf.DecimalListing;
+import io.packetmmap.internal.bpf.Instruction;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;

@@ -9,7 +9,7 @@ import io.netty.channel.uring.IoUringIoHandler;
 import io.packetmmap.channel.PacketMmapEventLoopGroup;
 import io.packetmmap.channel.PacketMmapIoHandler;
 import io.packetmmap.channel.PacketMmapIoHandlerConfig;
-import io.packetmmap.sys.KernelVersion;
+import io.packetmmap.internal.sys.KernelVersion;
 import java.time.Duration;
 
 /** The kinds of event loop that the channels run on. */

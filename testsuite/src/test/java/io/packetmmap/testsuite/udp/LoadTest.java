@@ -15,7 +15,7 @@ import io.netty.channel.socket.DatagramPacket;
 import io.netty.channel.unix.Socket;
 import io.packetmmap.channel.DropEvent;
 import io.packetmmap.channel.PacketMmapUdpChannel;
-import io.packetmmap.sys.KernelVersion;
+import io.packetmmap.internal.sys.KernelVersion;
 import io.packetmmap.testsuite.lab.Host;
 import io.packetmmap.watchdog.Watchdog;
 import java.net.DatagramSocket;

@@ -1,8 +1,8 @@
 package io.packetmmap.internal.io;
 
 import io.netty.channel.Channel;
+import io.packetmmap.internal.ring.RxRing;
 import io.packetmmap.internal.socket.RingSocket;
-import io.packetmmap.ring.RxRing;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;

@@ -1,7 +1,7 @@
 package io.packetmmap.internal.io;
 
 import io.netty.channel.ChannelOutboundBuffer;
-import io.packetmmap.internal.buffer.FlushMarker;
+import io.packetmmap.internal.batch.FlushMarker;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBatchException;
 import java.io.IOException;

@@ -2,10 +2,10 @@ package io.packetmmap.internal.io;
 
 import io.netty.channel.ChannelConfig;
 import io.netty.channel.MaxMessagesRecvByteBufAllocator;
+import io.packetmmap.internal.ring.RxRing;
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
-import io.packetmmap.ring.RxRing;
 import java.io.IOException;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;

@@ -2,11 +2,11 @@ package io.packetmmap.internal.io;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.util.IllegalReferenceCountException;
-import io.packetmmap.internal.buffer.PackedBatch;
+import io.packetmmap.internal.batch.PackedBatch;
+import io.packetmmap.internal.ring.TxRing;
 import io.packetmmap.internal.socket.SocketPlan;
 import io.packetmmap.link.CompositeFrameBatch;
 import io.packetmmap.link.Offload;
-import io.packetmmap.ring.TxRing;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;

@@ -1,10 +1,10 @@
 package io.packetmmap.internal.io;
 
 import io.netty.channel.DefaultChannelConfig;
+import io.packetmmap.internal.ring.TxRing;
 import io.packetmmap.internal.socket.RingSocket;
-import io.packetmmap.ring.TxRing;
-import io.packetmmap.sys.Linux;
-import io.packetmmap.sys.Native;
+import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.sys.Native;
 import java.io.IOException;
 import java.net.SocketException;
 import java.net.SocketTimeoutException;

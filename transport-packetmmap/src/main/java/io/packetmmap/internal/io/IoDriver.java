@@ -2,11 +2,11 @@ package io.packetmmap.internal.io;
 
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelOutboundBuffer;
-import io.packetmmap.internal.buffer.BoundRing;
+import io.packetmmap.internal.batch.BoundRing;
 import io.packetmmap.internal.loop.YieldingTask;
 import io.packetmmap.internal.socket.RingSocket;
+import io.packetmmap.internal.sys.RouteSocket;
 import io.packetmmap.link.PacketAddress;
-import io.packetmmap.sys.RouteSocket;
 import java.io.IOException;
 import java.util.concurrent.CompletableFuture;
 import java.util.function.BooleanSupplier;

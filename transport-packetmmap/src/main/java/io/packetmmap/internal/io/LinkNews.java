@@ -2,8 +2,8 @@ package io.packetmmap.internal.io;
 
 import io.netty.channel.Channel;
 import io.packetmmap.internal.loop.Readiness;
-import io.packetmmap.sys.Linux;
-import io.packetmmap.sys.RouteSocket;
+import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.sys.RouteSocket;
 import java.io.IOException;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;

@@ -1,14 +1,15 @@
 package io.packetmmap.internal.io;
 
-import static io.packetmmap.internal.buffer.FrameLimits.ETHERNET_HEADER;
+import static io.packetmmap.internal.write.FrameLimits.ETHERNET_HEADER;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.AddressedEnvelope;
 import io.netty.util.IllegalReferenceCountException;
-import io.packetmmap.internal.buffer.DatagramHeader;
-import io.packetmmap.internal.buffer.FrameLimits;
-import io.packetmmap.internal.buffer.PackedBatch;
+import io.packetmmap.internal.batch.PackedBatch;
+import io.packetmmap.internal.datagram.DatagramHeader;
+import io.packetmmap.internal.ring.TxFrame;
 import io.packetmmap.internal.socket.SocketPlan;
+import io.packetmmap.internal.write.FrameLimits;
 import io.packetmmap.link.CompositeFrameBatch;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBatch;
@@ -16,7 +17,6 @@ import io.packetmmap.link.LinkType;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.Offload;
 import io.packetmmap.link.PacketAddress;
-import io.packetmmap.ring.TxFrame;
 import java.io.IOException;
 import org.jspecify.annotations.Nullable;
 

@@ -1,11 +1,11 @@
 package io.packetmmap.internal.io;
 
 import io.netty.channel.Channel;
-import io.packetmmap.internal.buffer.BoundRing;
+import io.packetmmap.internal.batch.BoundRing;
+import io.packetmmap.internal.ring.RingShape;
+import io.packetmmap.internal.ring.RxRing;
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.link.LinkType;
-import io.packetmmap.ring.RingShape;
-import io.packetmmap.ring.RxRing;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.Future;

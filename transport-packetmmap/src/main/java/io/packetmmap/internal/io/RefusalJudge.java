@@ -1,13 +1,13 @@
 package io.packetmmap.internal.io;
 
+import io.packetmmap.internal.ring.TxRing;
 import io.packetmmap.internal.socket.RingSocket;
-import io.packetmmap.ring.TxRing;
-import io.packetmmap.sys.LinkInfo;
-import io.packetmmap.sys.LinkRequest;
-import io.packetmmap.sys.Linux;
-import io.packetmmap.sys.QdiscStatistics;
-import io.packetmmap.sys.RouteMessage;
-import io.packetmmap.sys.SendingDevice;
+import io.packetmmap.internal.sys.LinkInfo;
+import io.packetmmap.internal.sys.LinkRequest;
+import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.sys.QdiscStatistics;
+import io.packetmmap.internal.sys.RouteMessage;
+import io.packetmmap.internal.sys.SendingDevice;
 import java.io.IOException;
 import java.util.List;
 import java.util.Map;

@@ -1,9 +1,9 @@
 package io.packetmmap.internal.io;
 
 import io.netty.channel.Channel;
+import io.packetmmap.internal.ring.RxRing;
 import io.packetmmap.internal.socket.RingSocket;
-import io.packetmmap.ring.RxRing;
-import io.packetmmap.sys.PacketSocket;
+import io.packetmmap.internal.sys.PacketSocket;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
 import java.util.function.LongConsumer;

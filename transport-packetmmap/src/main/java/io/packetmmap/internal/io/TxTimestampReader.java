@@ -1,13 +1,13 @@
 package io.packetmmap.internal.io;
 
 import io.netty.channel.Channel;
-import io.packetmmap.internal.buffer.DatagramHeader;
+import io.packetmmap.internal.datagram.DatagramHeader;
 import io.packetmmap.internal.loop.YieldingTask;
+import io.packetmmap.internal.ring.TxRing;
+import io.packetmmap.internal.sys.ErrorQueue;
+import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.sys.PacketSocket;
 import io.packetmmap.link.TimestampSource;
-import io.packetmmap.ring.TxRing;
-import io.packetmmap.sys.ErrorQueue;
-import io.packetmmap.sys.Linux;
-import io.packetmmap.sys.PacketSocket;
 import java.io.IOException;
 import java.util.ArrayDeque;
 import java.util.Queue;

@@ -11,7 +11,7 @@ import io.netty.channel.DefaultChannelConfig;
 import io.netty.channel.DefaultChannelPipeline;
 import io.netty.channel.EventLoop;
 import io.netty.util.internal.StringUtil;
-import io.packetmmap.internal.buffer.FlushMarker;
+import io.packetmmap.internal.batch.FlushMarker;
 import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.internal.loop.ShutdownWatch;
 import io.packetmmap.link.PacketAddress;

@@ -3,7 +3,7 @@ package io.packetmmap.internal.server;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelPromise;
 import io.netty.channel.DefaultChannelPromise;
-import io.packetmmap.internal.buffer.ReusedDatagram;
+import io.packetmmap.internal.datagram.ReusedDatagram;
 import java.nio.channels.ClosedChannelException;
 import org.jspecify.annotations.Nullable;
 

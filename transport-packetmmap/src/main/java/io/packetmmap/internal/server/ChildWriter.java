@@ -4,7 +4,7 @@ import io.netty.buffer.ByteBuf;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelOutboundBuffer;
 import io.netty.channel.EventLoop;
-import io.packetmmap.internal.buffer.FlushMarker;
+import io.packetmmap.internal.batch.FlushMarker;
 import io.packetmmap.internal.loop.ShutdownWatch;
 import io.packetmmap.link.PacketAddress;
 import java.nio.channels.ClosedChannelException;

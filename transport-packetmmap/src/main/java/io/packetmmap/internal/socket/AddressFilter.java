@@ -1,14 +1,14 @@
 package io.packetmmap.internal.socket;
 
-import io.packetmmap.filter.bpf.Condition;
-import io.packetmmap.filter.bpf.Conditions;
+import io.packetmmap.internal.bpf.Condition;
+import io.packetmmap.internal.bpf.Conditions;
+import io.packetmmap.internal.sys.Linux;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.PacketAddress;
 import io.packetmmap.link.PacketType;
-import io.packetmmap.sys.Linux;
 import java.util.List;
 import java.util.function.Predicate;
 import org.jspecify.annotations.Nullable;

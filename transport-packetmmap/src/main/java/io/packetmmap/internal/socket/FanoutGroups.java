@@ -1,14 +1,14 @@
 package io.packetmmap.internal.socket;
 
 import io.netty.channel.unix.FileDescriptor;
-import io.packetmmap.filter.bpf.Filter;
-import io.packetmmap.filter.bpf.Instruction;
-import io.packetmmap.filter.bpf.Program;
+import io.packetmmap.internal.bpf.Filter;
+import io.packetmmap.internal.bpf.Instruction;
+import io.packetmmap.internal.bpf.Program;
+import io.packetmmap.internal.sys.KernelVersion;
+import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.sys.Native;
+import io.packetmmap.internal.sys.PacketSocket;
 import io.packetmmap.link.PacketAddress;
-import io.packetmmap.sys.KernelVersion;
-import io.packetmmap.sys.Linux;
-import io.packetmmap.sys.Native;
-import io.packetmmap.sys.PacketSocket;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Arrays;

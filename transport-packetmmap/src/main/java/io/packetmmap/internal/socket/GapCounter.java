@@ -1,7 +1,7 @@
 package io.packetmmap.internal.socket;
 
-import io.packetmmap.sys.Linux;
-import io.packetmmap.sys.PacketSocket;
+import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.sys.PacketSocket;
 import java.io.IOException;
 import org.jspecify.annotations.Nullable;
 

@@ -1,7 +1,7 @@
 package io.packetmmap.internal.socket;
 
+import io.packetmmap.internal.sys.Linux;
 import io.packetmmap.link.MacAddress;
-import io.packetmmap.sys.Linux;
 import org.jspecify.annotations.Nullable;
 
 /**

@@ -1,13 +1,13 @@
 package io.packetmmap.internal.socket;
 
+import io.packetmmap.internal.sys.DeviceFeatures;
+import io.packetmmap.internal.sys.InterfaceQuery;
+import io.packetmmap.internal.sys.LinkInfo;
+import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.sys.PacketSocket;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.PacketAddress;
-import io.packetmmap.sys.DeviceFeatures;
-import io.packetmmap.sys.InterfaceQuery;
-import io.packetmmap.sys.LinkInfo;
-import io.packetmmap.sys.Linux;
-import io.packetmmap.sys.PacketSocket;
 import java.io.IOException;
 import java.util.HashSet;
 import java.util.List;

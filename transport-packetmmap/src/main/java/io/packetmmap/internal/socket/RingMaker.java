@@ -1,15 +1,15 @@
 package io.packetmmap.internal.socket;
 
 import io.netty.buffer.ByteBufAllocator;
-import io.packetmmap.internal.buffer.DatagramHeader;
-import io.packetmmap.ring.MappedMemory;
-import io.packetmmap.ring.RingMemory;
-import io.packetmmap.ring.RingShape;
-import io.packetmmap.ring.RxRing;
-import io.packetmmap.ring.TxRing;
-import io.packetmmap.sys.Linux;
-import io.packetmmap.sys.Native;
-import io.packetmmap.sys.PacketSocket;
+import io.packetmmap.internal.datagram.DatagramHeader;
+import io.packetmmap.internal.ring.MappedMemory;
+import io.packetmmap.internal.ring.RingMemory;
+import io.packetmmap.internal.ring.RingShape;
+import io.packetmmap.internal.ring.RxRing;
+import io.packetmmap.internal.ring.TxRing;
+import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.sys.Native;
+import io.packetmmap.internal.sys.PacketSocket;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.Objects;

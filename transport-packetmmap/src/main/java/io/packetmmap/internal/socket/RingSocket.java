@@ -1,16 +1,16 @@
 package io.packetmmap.internal.socket;
 
 import io.packetmmap.filter.PacketFilter;
-import io.packetmmap.filter.bpf.Condition;
-import io.packetmmap.filter.bpf.Filter;
+import io.packetmmap.internal.bpf.Condition;
+import io.packetmmap.internal.bpf.Filter;
+import io.packetmmap.internal.ring.RxRing;
+import io.packetmmap.internal.ring.TxRing;
+import io.packetmmap.internal.sys.LinkInfo;
+import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.sys.PacketSocket;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.PacketAddress;
-import io.packetmmap.ring.RxRing;
-import io.packetmmap.ring.TxRing;
-import io.packetmmap.sys.LinkInfo;
-import io.packetmmap.sys.Linux;
-import io.packetmmap.sys.PacketSocket;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.List;

@@ -1,14 +1,14 @@
 package io.packetmmap.internal.socket;
 
 import io.netty.channel.unix.FileDescriptor;
-import io.packetmmap.filter.bpf.Assembler;
-import io.packetmmap.filter.bpf.Condition;
-import io.packetmmap.filter.bpf.Filter;
+import io.packetmmap.internal.bpf.Assembler;
+import io.packetmmap.internal.bpf.Condition;
+import io.packetmmap.internal.bpf.Filter;
+import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.sys.PacketSocket;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.PacketAddress;
-import io.packetmmap.sys.Linux;
-import io.packetmmap.sys.PacketSocket;
 import java.io.IOException;
 import java.util.List;
 import java.util.function.Predicate;

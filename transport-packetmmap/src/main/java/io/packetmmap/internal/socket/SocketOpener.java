@@ -1,13 +1,13 @@
 package io.packetmmap.internal.socket;
 
 import io.netty.buffer.ByteBufAllocator;
+import io.packetmmap.internal.ring.FrameLayout;
+import io.packetmmap.internal.ring.RxRing;
+import io.packetmmap.internal.ring.TxRing;
+import io.packetmmap.internal.sys.KernelVersion;
+import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.sys.PacketSocket;
 import io.packetmmap.link.TimestampSource;
-import io.packetmmap.ring.FrameLayout;
-import io.packetmmap.ring.RxRing;
-import io.packetmmap.ring.TxRing;
-import io.packetmmap.sys.KernelVersion;
-import io.packetmmap.sys.Linux;
-import io.packetmmap.sys.PacketSocket;
 import java.io.IOException;
 import org.jspecify.annotations.Nullable;
 

@@ -1,9 +1,9 @@
 package io.packetmmap.internal.socket;
 
-import io.packetmmap.filter.bpf.Instruction;
-import io.packetmmap.sys.Linux;
-import io.packetmmap.sys.Native;
-import io.packetmmap.sys.PacketSocket;
+import io.packetmmap.internal.bpf.Instruction;
+import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.sys.Native;
+import io.packetmmap.internal.sys.PacketSocket;
 import java.io.IOException;
 import java.util.List;
 import java.util.concurrent.ThreadLocalRandom;

@@ -1,12 +1,12 @@
 package io.packetmmap.internal.socket;
 
+import io.packetmmap.internal.ring.FrameLayout;
+import io.packetmmap.internal.ring.RingShape;
+import io.packetmmap.internal.sys.LinkInfo;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.PacketAddress;
 import io.packetmmap.link.TimestampSource;
-import io.packetmmap.ring.FrameLayout;
-import io.packetmmap.ring.RingShape;
-import io.packetmmap.sys.LinkInfo;
 import org.jspecify.annotations.Nullable;
 
 /**

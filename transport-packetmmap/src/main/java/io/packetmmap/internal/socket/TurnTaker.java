@@ -1,8 +1,8 @@
 package io.packetmmap.internal.socket;
 
 import io.netty.channel.unix.FileDescriptor;
-import io.packetmmap.sys.EbpfPrograms;
-import io.packetmmap.sys.Linux;
+import io.packetmmap.internal.sys.EbpfPrograms;
+import io.packetmmap.internal.sys.Linux;
 import java.io.IOException;
 import org.jspecify.annotations.Nullable;
 

@@ -1,6 +1,6 @@
 package io.packetmmap.internal.udp;
 
-import io.packetmmap.sys.LocalRoutes.Route;
+import io.packetmmap.internal.sys.LocalRoutes.Route;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;

@@ -1,11 +1,11 @@
 package io.packetmmap.internal.udp;
 
 import io.packetmmap.codec.PacketHeaders;
-import io.packetmmap.filter.bpf.Condition;
-import io.packetmmap.filter.bpf.UdpConditions;
+import io.packetmmap.internal.bpf.Condition;
+import io.packetmmap.internal.bpf.UdpConditions;
+import io.packetmmap.internal.sys.LinkInfo;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.PacketType;
-import io.packetmmap.sys.LinkInfo;
 import java.net.Inet6Address;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;

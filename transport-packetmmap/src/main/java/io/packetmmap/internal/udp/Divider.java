@@ -1,11 +1,11 @@
 package io.packetmmap.internal.udp;
 
 import io.packetmmap.filter.PacketFilter;
-import io.packetmmap.filter.bpf.Assembler;
-import io.packetmmap.filter.bpf.Condition;
-import io.packetmmap.filter.bpf.Filter;
-import io.packetmmap.filter.bpf.UdpConditions;
-import io.packetmmap.sys.LinkInfo;
+import io.packetmmap.internal.bpf.Assembler;
+import io.packetmmap.internal.bpf.Condition;
+import io.packetmmap.internal.bpf.Filter;
+import io.packetmmap.internal.bpf.UdpConditions;
+import io.packetmmap.internal.sys.LinkInfo;
 import java.io.IOException;
 import org.jspecify.annotations.Nullable;
 

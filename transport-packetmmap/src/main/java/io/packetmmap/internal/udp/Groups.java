@@ -1,7 +1,7 @@
 package io.packetmmap.internal.udp;
 
 import io.packetmmap.codec.PacketHeaders;
-import io.packetmmap.sys.UdpSocket;
+import io.packetmmap.internal.sys.UdpSocket;
 import java.net.InetAddress;
 import java.util.HashMap;
 import java.util.HashSet;

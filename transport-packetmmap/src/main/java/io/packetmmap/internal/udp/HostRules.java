@@ -1,9 +1,9 @@
 package io.packetmmap.internal.udp;
 
 import io.packetmmap.codec.PacketHeaders;
-import io.packetmmap.sys.LinkInfo;
-import io.packetmmap.sys.LinkPlace;
-import io.packetmmap.sys.LocalRoutes.Route;
+import io.packetmmap.internal.sys.LinkInfo;
+import io.packetmmap.internal.sys.LinkPlace;
+import io.packetmmap.internal.sys.LocalRoutes.Route;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.nio.file.Files;

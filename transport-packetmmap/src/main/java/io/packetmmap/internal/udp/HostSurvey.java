@@ -1,8 +1,8 @@
 package io.packetmmap.internal.udp;
 
-import io.packetmmap.sys.LinkInfo;
-import io.packetmmap.sys.LinkPlace;
-import io.packetmmap.sys.LocalRoutes;
+import io.packetmmap.internal.sys.LinkInfo;
+import io.packetmmap.internal.sys.LinkPlace;
+import io.packetmmap.internal.sys.LocalRoutes;
 import java.io.IOException;
 import java.util.List;
 import java.util.Objects;

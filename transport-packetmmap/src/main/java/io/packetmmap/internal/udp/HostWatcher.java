@@ -1,12 +1,12 @@
 package io.packetmmap.internal.udp;
 
-import io.packetmmap.filter.bpf.Assembler;
-import io.packetmmap.filter.bpf.UdpConditions;
+import io.packetmmap.internal.bpf.Assembler;
+import io.packetmmap.internal.bpf.UdpConditions;
+import io.packetmmap.internal.sys.LinkInfo;
+import io.packetmmap.internal.sys.LocalRoutes;
+import io.packetmmap.internal.sys.LocalRoutes.Change;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
-import io.packetmmap.sys.LinkInfo;
-import io.packetmmap.sys.LocalRoutes;
-import io.packetmmap.sys.LocalRoutes.Change;
 import java.io.IOException;
 
 /**

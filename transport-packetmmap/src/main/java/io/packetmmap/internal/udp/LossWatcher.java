@@ -3,7 +3,7 @@ package io.packetmmap.internal.udp;
 import io.netty.channel.Channel;
 import io.netty.util.internal.logging.InternalLogger;
 import io.netty.util.internal.logging.InternalLoggerFactory;
-import io.packetmmap.sys.LinkInfo;
+import io.packetmmap.internal.sys.LinkInfo;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.util.concurrent.Future;

@@ -3,7 +3,7 @@ package io.packetmmap.internal.udp;
 import io.netty.channel.unix.DomainSocketAddress;
 import io.netty.channel.unix.Socket;
 import io.netty.util.NetUtil;
-import io.packetmmap.sys.LinkInfo;
+import io.packetmmap.internal.sys.LinkInfo;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;

@@ -1,6 +1,6 @@
 package io.packetmmap.internal.udp;
 
-import io.packetmmap.filter.bpf.Filter;
+import io.packetmmap.internal.bpf.Filter;
 
 /** What the machinery asks of a channel's ring, if it has one now, or tells its owner. For any thread. */
 public interface RingView {

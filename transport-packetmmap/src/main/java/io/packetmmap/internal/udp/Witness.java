@@ -1,14 +1,14 @@
 package io.packetmmap.internal.udp;
 
-import io.packetmmap.filter.bpf.Assembler;
-import io.packetmmap.filter.bpf.Condition;
-import io.packetmmap.filter.bpf.UdpConditions;
+import io.packetmmap.internal.bpf.Assembler;
+import io.packetmmap.internal.bpf.Condition;
+import io.packetmmap.internal.bpf.UdpConditions;
 import io.packetmmap.internal.loop.BlockingWork;
+import io.packetmmap.internal.sys.LinkInfo;
+import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.sys.PacketSocket;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.LinkType;
-import io.packetmmap.sys.LinkInfo;
-import io.packetmmap.sys.Linux;
-import io.packetmmap.sys.PacketSocket;
 import java.io.IOException;
 import java.io.UncheckedIOException;
 import java.net.InetSocketAddress;

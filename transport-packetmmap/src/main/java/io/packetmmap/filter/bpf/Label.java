@@ -1,6 +1,0 @@
-package io.packetmmap.filter.bpf;
-
-/** A place in a program that is being assembled. */
-public final class Label {
-    Label() {}
-}

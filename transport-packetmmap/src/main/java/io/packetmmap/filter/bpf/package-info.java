@@ -1,5 +1,0 @@
-/** Classic BPF: the instructions, and how filters become them. Not API. */
-@NullMarked
-package io.packetmmap.filter.bpf;
-
-import org.jspecify.annotations.NullMarked;

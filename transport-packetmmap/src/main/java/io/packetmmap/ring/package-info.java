@@ -1,5 +1,0 @@
-/** The memory layout of the rings, and who owns which slot. Knows no channel. Not API. */
-@NullMarked
-package io.packetmmap.ring;
-
-import org.jspecify.annotations.NullMarked;

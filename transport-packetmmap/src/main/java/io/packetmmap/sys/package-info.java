@@ -1,5 +1,0 @@
-/** System calls, one thin method each. Not API. */
-@NullMarked
-package io.packetmmap.sys;
-
-import org.jspecify.annotations.NullMarked;
