@@ -4,6 +4,7 @@ import io.packetmmap.internal.ring.FrameLayout;
 import io.packetmmap.internal.ring.RingShape;
 import io.packetmmap.internal.sys.Linux;
 import io.packetmmap.internal.sys.Native;
+import io.packetmmap.internal.wire.Ethernet;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
@@ -15,7 +16,6 @@ import org.jspecify.annotations.Nullable;
  * refuse. The rules that depend on the {@link RingVersion} are checked at bind, before the kernel is asked.
  */
 public final class RingGeometry {
-    private static final int TAGGED_ETHERNET_HEADER = 18;
     private static final int CACHE_LINE = 64;
     private static final int MAX_MTU = 1 << 20;
 
@@ -49,7 +49,7 @@ public final class RingGeometry {
                 pageSize >= 4096 && Integer.bitCount(pageSize) == 1,
                 "the page size " + pageSize + " is not a power of two from 4096");
         boolean packed = version == RingVersion.V3;
-        int frameSize = (int) roundUp(version.layout().overhead() + TAGGED_ETHERNET_HEADER + mtu, CACHE_LINE);
+        int frameSize = (int) roundUp(version.layout().overhead() + Ethernet.TAGGED_HEADER_LENGTH + mtu, CACHE_LINE);
         int smallest =
                 (int) Math.max(pageSize, powerOfTwoFrom(frameSize + (packed ? FrameLayout.BLOCK_HEADER_SIZE : 0)));
         require(

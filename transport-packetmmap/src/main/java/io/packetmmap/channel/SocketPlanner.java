@@ -28,6 +28,7 @@ import io.packetmmap.internal.sys.AvailableMemory;
 import io.packetmmap.internal.sys.KernelVersion;
 import io.packetmmap.internal.sys.LinkInfo;
 import io.packetmmap.internal.sys.PacketSocket;
+import io.packetmmap.internal.wire.Ethernet;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.PacketAddress;
@@ -89,7 +90,7 @@ final class SocketPlanner {
                 config.get(RX_RING_BYTES),
                 "RX",
                 fetchesWhole ? Math.min(rxMtu, LARGEST_SLOT_MTU) : rxMtu);
-        int txMtu = Math.max(link.mtu(), offloads ? LARGEST_OFFLOADED_FRAME : 68);
+        int txMtu = Math.max(link.mtu(), offloads ? LARGEST_OFFLOADED_FRAME : Ethernet.LEAST_MTU);
         tx = link.isAny() ? null : geometry(config.getOption(TX_RING_GEOMETRY), config.get(TX_RING_BYTES), "TX", txMtu);
     }
 

@@ -3,6 +3,7 @@ package io.packetmmap.codec;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
 import io.netty.buffer.DefaultByteBufHolder;
+import io.packetmmap.internal.wire.Ethernet;
 import io.packetmmap.link.ChecksumState;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBuf;
@@ -25,7 +26,6 @@ import org.jspecify.annotations.Nullable;
  * }</pre>
  */
 public sealed class EthernetFrame extends DefaultByteBufHolder permits ArpPacket, IpPacket, LlcFrame, LldpPacket {
-    static final int MAX_802_3_PAYLOAD = 1500;
 
     // The header is kept in pieces, so that decoding makes this one object of 40 bytes, and a slice.
     private final long destination;
@@ -66,33 +66,33 @@ public sealed class EthernetFrame extends DefaultByteBufHolder permits ArpPacket
     public static EthernetFrame decode(ByteBuf bytes) {
         int start = bytes.readerIndex();
         int present = bytes.readableBytes();
-        int headerLength = EthernetHeader.UNTAGGED_LENGTH;
+        int headerLength = Ethernet.HEADER_LENGTH;
         Fields.requireBytes("Ethernet header", headerLength, present);
 
         long sourceAndType = bytes.getLong(start + MacAddress.LENGTH);
         int type = (int) sourceAndType & 0xffff;
         int tags = 0;
         while (EtherType.isVlanTag(type)) {
-            headerLength += VlanTag.LENGTH;
+            headerLength += Ethernet.TAG_LENGTH;
             Fields.requireBytes("tagged Ethernet header", headerLength, present);
             type = bytes.getUnsignedShort(start + headerLength - 2);
             tags++;
         }
 
         int payloadLength = present - headerLength;
-        if (type <= MAX_802_3_PAYLOAD) {
+        if (type <= Ethernet.MAX_802_3_PAYLOAD) {
             if (type - payloadLength > FrameBytes.bytesCutOff(bytes)) {
                 Fields.requireBytes("802.3 payload", type, payloadLength);
             }
             payloadLength = Math.min(type, payloadLength);
             type = EtherType.LLC;
-        } else if (type < EthernetHeader.MIN_ETHER_TYPE) {
+        } else if (Ethernet.isLength(type)) {
             throw new MalformedFrameException(EtherType.toString(type) + " is neither a length nor an EtherType");
         }
         return new EthernetFrame(
                 bytes.getLong(start) >>> Short.SIZE,
                 (sourceAndType & ~0xffffL) | type,
-                TagLists.decode(bytes, start + 2 * MacAddress.LENGTH, tags),
+                TagLists.decode(bytes, start + Ethernet.TYPE, tags),
                 bytes.slice(start + headerLength, payloadLength),
                 bytes instanceof FrameBuf frame ? frame : null);
     }
@@ -108,7 +108,7 @@ public sealed class EthernetFrame extends DefaultByteBufHolder permits ArpPacket
         ByteBuf payload = content();
         int length = payload.readableBytes();
         int typeOrLength = etherType() == EtherType.LLC
-                ? Fields.checkRange("length of an 802.3 payload", length, 0, MAX_802_3_PAYLOAD)
+                ? Fields.checkRange("length of an 802.3 payload", length, 0, Ethernet.MAX_802_3_PAYLOAD)
                 : etherType();
 
         Offload work = Offload.of(payload);

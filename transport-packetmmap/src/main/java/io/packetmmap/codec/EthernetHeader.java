@@ -1,6 +1,7 @@
 package io.packetmmap.codec;
 
 import io.netty.buffer.ByteBuf;
+import io.packetmmap.internal.wire.Ethernet;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.MacAddress;
 import java.util.List;
@@ -16,8 +17,6 @@ import java.util.Objects;
  *     payload's length in that place
  */
 public record EthernetHeader(MacAddress destination, MacAddress source, List<VlanTag> vlanTags, int etherType) {
-    static final int UNTAGGED_LENGTH = 14;
-    static final int MIN_ETHER_TYPE = 0x0600;
 
     /** Checks that the EtherType can follow the tags on the wire, and copies the list. */
     public EthernetHeader {
@@ -38,7 +37,7 @@ public record EthernetHeader(MacAddress destination, MacAddress source, List<Vla
     }
 
     static void checkPayloadType(int etherType) {
-        boolean inRange = etherType >= MIN_ETHER_TYPE && etherType <= 0xffff;
+        boolean inRange = !Ethernet.isLength(etherType) && etherType <= 0xffff;
         if (etherType != EtherType.LLC && (!inRange || EtherType.isVlanTag(etherType))) {
             throw new IllegalArgumentException("etherType: " + EtherType.toString(etherType)
                     + " (expected: EtherType.LLC, or 0x0600 to 0xffff and not that of a VLAN tag)");
@@ -46,15 +45,15 @@ public record EthernetHeader(MacAddress destination, MacAddress source, List<Vla
     }
 
     int length() {
-        return UNTAGGED_LENGTH + vlanTags.size() * VlanTag.LENGTH;
+        return Ethernet.HEADER_LENGTH + vlanTags.size() * Ethernet.TAG_LENGTH;
     }
 
     /** Stores the header, with its EtherType in the last field, and returns the index behind it. */
     int set(ByteBuf bytes, int index) {
         destination.set(bytes, index);
         source.set(bytes, index + MacAddress.LENGTH);
-        int at = index + 2 * MacAddress.LENGTH;
-        for (int i = 0; i < vlanTags.size(); i++, at += VlanTag.LENGTH) {
+        int at = index + Ethernet.TYPE;
+        for (int i = 0; i < vlanTags.size(); i++, at += Ethernet.TAG_LENGTH) {
             bytes.setInt(at, (vlanTags.get(i).tpid() << 16) | vlanTags.get(i).tci());
         }
         bytes.setShort(at, etherType);

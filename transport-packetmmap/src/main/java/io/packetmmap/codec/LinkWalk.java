@@ -1,5 +1,7 @@
 package io.packetmmap.codec;
 
+import io.packetmmap.internal.wire.Ethernet;
+import io.packetmmap.internal.wire.LinkHeader;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.PacketAddress;
 
@@ -18,8 +20,6 @@ final class LinkWalk {
     private static final int SLL2 = 276;
 
     private static final int LOOPBACK_LENGTH = 4;
-    private static final int SLL_LENGTH = 16;
-    private static final int SLL2_LENGTH = 20;
     private static final int LLC_LENGTH = 3;
     private static final int LABEL_LENGTH = 4;
     private static final int CONTROL_WORD_LENGTH = 4;
@@ -53,16 +53,16 @@ final class LinkWalk {
 
     static void ethernet(Walk walk) {
         int at = walk.payload;
-        if (walk.has(at, EthernetHeader.UNTAGGED_LENGTH, "the Ethernet header is incomplete")) {
-            walk.payload = at + EthernetHeader.UNTAGGED_LENGTH;
+        if (walk.has(at, Ethernet.HEADER_LENGTH, "the Ethernet header is incomplete")) {
+            walk.payload = at + Ethernet.HEADER_LENGTH;
             follow(walk, typeOrLength(walk, walk.shortAt(walk.payload - 2)));
         }
     }
 
     private static void otherLink(Walk walk, int linkType) {
         int type = switch (linkType) {
-            case SLL -> cooked(walk, SLL_LENGTH, SLL_LENGTH - 2);
-            case SLL2 -> cooked(walk, SLL2_LENGTH, 0);
+            case SLL -> cooked(walk, LinkHeader.SLL);
+            case SLL2 -> cooked(walk, LinkHeader.SLL2);
             case BSD_NULL, BSD_LOOP -> loopback(walk);
             case RAW_IP, RAW_IP_OF_MOST_SYSTEMS, RAW_IP_OF_OPENBSD, RAW_IPV4, RAW_IPV6 -> rawIp(walk);
             default -> STOP;
@@ -98,10 +98,10 @@ final class LinkWalk {
     }
 
     private static int typeOrLength(Walk walk, int field) {
-        if (field >= EthernetHeader.MIN_ETHER_TYPE) {
+        if (!Ethernet.isLength(field)) {
             return field;
         }
-        if (field > EthernetFrame.MAX_802_3_PAYLOAD) {
+        if (field > Ethernet.MAX_802_3_PAYLOAD) {
             walk.malformed("the type field is neither a length nor an EtherType");
             return STOP;
         }
@@ -110,26 +110,26 @@ final class LinkWalk {
     }
 
     private static int tag(Walk walk) {
-        if (!walk.has(walk.payload, VlanTag.LENGTH, "a VLAN tag is incomplete")) {
+        if (!walk.has(walk.payload, Ethernet.TAG_LENGTH, "a VLAN tag is incomplete")) {
             return STOP;
         }
         int tag = walk.intAt(walk.payload);
-        walk.payload += VlanTag.LENGTH;
+        walk.payload += Ethernet.TAG_LENGTH;
         if (walk.vlanId == PacketAddress.NO_VLAN) {
-            walk.vlanId = (tag >>> 16) & VlanTag.MAX_ID;
+            walk.vlanId = (tag >>> 16) & Ethernet.MAX_VLAN_ID;
         }
         int field = tag & 0xffff;
         // Behind a cooked header, a tag has the kernel's name for 802.3 where the wire had the length.
         return field == EtherType.LLC ? field : typeOrLength(walk, field);
     }
 
-    private static int cooked(Walk walk, int length, int typeOffset) {
+    private static int cooked(Walk walk, LinkHeader header) {
         int at = walk.payload;
-        if (!walk.has(at, length, "the cooked header is incomplete")) {
+        if (!walk.has(at, header.length, "the cooked header is incomplete")) {
             return STOP;
         }
-        walk.payload = at + length;
-        return walk.shortAt(at + typeOffset);
+        walk.payload = at + header.length;
+        return walk.shortAt(at + header.typeAt);
     }
 
     private static int loopback(Walk walk) {
@@ -159,8 +159,8 @@ final class LinkWalk {
     }
 
     private static int byIpVersion(Walk walk) {
-        int version = walk.byteAt(walk.payload) >>> 4;
-        return version == 4 ? EtherType.IPV4 : version == 6 ? EtherType.IPV6 : STOP;
+        int type = LinkHeader.etherTypeOfIp(walk.byteAt(walk.payload));
+        return type == 0 ? STOP : type;
     }
 
     private static int llc(Walk walk) {
@@ -179,7 +179,7 @@ final class LinkWalk {
         long headers = walk.longAt(at);
         int oui = (int) (headers >>> 16) & 0xff_ffff;
         int type = (int) headers & 0xffff;
-        if ((oui != 0 && oui != BRIDGE_TUNNEL_OUI) || type < EthernetHeader.MIN_ETHER_TYPE) {
+        if ((oui != 0 && oui != BRIDGE_TUNNEL_OUI) || Ethernet.isLength(type)) {
             return STOP;
         }
         walk.payload = at + LLC_LENGTH + SnapHeader.LENGTH;
@@ -204,7 +204,7 @@ final class LinkWalk {
 
     /** A control word may come before other things than Ethernet, so only a telling EtherType counts. */
     private static int pseudowire(Walk walk) {
-        int length = CONTROL_WORD_LENGTH + EthernetHeader.UNTAGGED_LENGTH;
+        int length = CONTROL_WORD_LENGTH + Ethernet.HEADER_LENGTH;
         int type = length <= walk.end - walk.payload ? walk.shortAt(walk.payload + length - 2) : STOP;
         if (!isIp(type) && !EtherType.isVlanTag(type)) {
             return STOP;

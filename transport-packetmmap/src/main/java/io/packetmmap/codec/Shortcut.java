@@ -9,6 +9,7 @@ import static io.packetmmap.codec.IpLayout.V6_LENGTH;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.packetmmap.internal.batch.PackedBatch;
+import io.packetmmap.internal.wire.Ethernet;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.PacketAddress;
 import java.nio.ByteBuffer;
@@ -19,8 +20,7 @@ import org.jspecify.annotations.Nullable;
  * finds just what {@link LinkWalk} would, but faster, because it is one method that keeps its findings in registers.
  */
 final class Shortcut {
-    private static final int TYPE_OFFSET = 12;
-    private static final int SHORTEST = EthernetHeader.UNTAGGED_LENGTH + V4_LENGTH + UDP_LENGTH;
+    private static final int SHORTEST = Ethernet.HEADER_LENGTH + V4_LENGTH + UDP_LENGTH;
     private static final int IPV4_WITHOUT_OPTIONS = (EtherType.IPV4 << 8) | 0x45;
     private static final int IPV6 = (EtherType.IPV6 << 4) | 6;
 
@@ -43,12 +43,12 @@ final class Shortcut {
             return false;
         }
         // The EtherType, and the first six bytes behind it.
-        long first = longAt(frame, memory, from + TYPE_OFFSET);
-        int network = from + EthernetHeader.UNTAGGED_LENGTH;
+        long first = longAt(frame, memory, from + Ethernet.TYPE);
+        int network = from + Ethernet.HEADER_LENGTH;
         int vlanId = PacketAddress.NO_VLAN;
         if (first >>> 48 == EtherType.VLAN) {
-            vlanId = (int) (first >>> 32) & VlanTag.MAX_ID;
-            network += VlanTag.LENGTH;
+            vlanId = (int) (first >>> 32) & Ethernet.MAX_VLAN_ID;
+            network += Ethernet.TAG_LENGTH;
             first = longAt(frame, memory, network - 2);
         }
 

@@ -1,6 +1,7 @@
 package io.packetmmap.codec;
 
 import io.netty.buffer.ByteBuf;
+import io.packetmmap.internal.wire.Ethernet;
 import java.util.List;
 import org.jspecify.annotations.Nullable;
 
@@ -35,7 +36,7 @@ final class TagLists {
     private static List<VlanTag> read(ByteBuf frame, int index, int count) {
         VlanTag[] tags = new VlanTag[count];
         for (int i = 0; i < count; i++) {
-            int at = index + i * VlanTag.LENGTH;
+            int at = index + i * Ethernet.TAG_LENGTH;
             tags[i] = VlanTag.decode(frame.getUnsignedShort(at), frame.getUnsignedShort(at + 2));
         }
         return List.of(tags);

@@ -1,5 +1,6 @@
 package io.packetmmap.codec;
 
+import io.packetmmap.internal.wire.Ethernet;
 import io.packetmmap.link.EtherType;
 
 /** Steps from a tunnel's outer packet to the one that it carries. */
@@ -39,7 +40,7 @@ final class TunnelWalk {
         int flags = walk.shortAt(walk.payload);
         int type = walk.shortAt(walk.payload + 2);
         return (flags & GRE_ROUTING_AND_VERSION) == 0
-                && type >= EthernetHeader.MIN_ETHER_TYPE
+                && !Ethernet.isLength(type)
                 && enter(walk, GRE_LENGTH + 4 * Integer.bitCount(flags & GRE_OPTIONAL_FIELDS), type);
     }
 

@@ -1,5 +1,6 @@
 package io.packetmmap.codec;
 
+import io.packetmmap.internal.wire.Ethernet;
 import io.packetmmap.link.EtherType;
 
 /**
@@ -11,8 +12,6 @@ import io.packetmmap.link.EtherType;
  * @param dropEligible whether the frame may be dropped first under congestion
  */
 public record VlanTag(int tpid, int id, int priority, boolean dropEligible) {
-    static final int LENGTH = 4;
-    static final int MAX_ID = 0xfff;
 
     private static final int DROP_ELIGIBLE = 0x1000;
     private static final int PRIORITY_SHIFT = 13;
@@ -23,7 +22,7 @@ public record VlanTag(int tpid, int id, int priority, boolean dropEligible) {
             throw new IllegalArgumentException(
                     "tpid: " + EtherType.toString(tpid) + " (expected: 0x8100, 0x88a8 or 0x9100)");
         }
-        Fields.checkRange("id", id, 0, MAX_ID);
+        Fields.checkRange("id", id, 0, Ethernet.MAX_VLAN_ID);
         Fields.checkRange("priority", priority, 0, 7);
     }
 
@@ -33,7 +32,7 @@ public record VlanTag(int tpid, int id, int priority, boolean dropEligible) {
     }
 
     static VlanTag decode(int tpid, int tci) {
-        return new VlanTag(tpid, tci & MAX_ID, tci >>> PRIORITY_SHIFT, (tci & DROP_ELIGIBLE) != 0);
+        return new VlanTag(tpid, tci & Ethernet.MAX_VLAN_ID, tci >>> PRIORITY_SHIFT, (tci & DROP_ELIGIBLE) != 0);
     }
 
     int tci() {

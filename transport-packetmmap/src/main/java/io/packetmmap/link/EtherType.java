@@ -1,5 +1,7 @@
 package io.packetmmap.link;
 
+import io.packetmmap.internal.wire.Ethernet;
+
 /** Common EtherTypes. An EtherType is an {@code int} throughout, so that any other number serves as well. */
 public final class EtherType {
     /** Not on the wire: binds a channel to every EtherType. */
@@ -57,7 +59,7 @@ public final class EtherType {
 
     /** Returns whether the value starts a VLAN tag: 802.1Q, 802.1ad, or the older {@code 0x9100}. */
     public static boolean isVlanTag(int etherType) {
-        return etherType == VLAN || etherType == SERVICE_VLAN || etherType == 0x9100;
+        return etherType == VLAN || etherType == SERVICE_VLAN || etherType == Ethernet.OLD_SERVICE_VLAN;
     }
 
     /** Returns the value as {@code 0x88b5}. */

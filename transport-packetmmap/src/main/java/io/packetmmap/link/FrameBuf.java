@@ -2,6 +2,7 @@ package io.packetmmap.link;
 
 import io.netty.buffer.AbstractReferenceCountedByteBuf;
 import io.netty.buffer.ByteBuf;
+import io.packetmmap.internal.wire.Ethernet;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
@@ -90,7 +91,7 @@ public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
 
     /** Returns the id in the outer VLAN tag, or {@link PacketAddress#NO_VLAN}. */
     public final int vlanId() {
-        return vlanTpid() == 0 ? PacketAddress.NO_VLAN : vlanTci() & 0xfff;
+        return vlanTpid() == 0 ? PacketAddress.NO_VLAN : vlanTci() & Ethernet.MAX_VLAN_ID;
     }
 
     /** Returns what the kernel knows of the transport checksum. */

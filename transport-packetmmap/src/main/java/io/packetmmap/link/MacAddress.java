@@ -1,6 +1,7 @@
 package io.packetmmap.link;
 
 import io.netty.buffer.ByteBuf;
+import io.packetmmap.internal.wire.Ethernet;
 import java.io.Serializable;
 import java.util.HexFormat;
 import java.util.regex.Pattern;
@@ -81,7 +82,7 @@ public final class MacAddress implements Comparable<MacAddress>, Serializable {
 
     /** Returns the address at an index of a buffer, whose indices stay as they are. */
     public static MacAddress get(ByteBuf buffer, int index) {
-        return new MacAddress(((long) buffer.getUnsignedShort(index) << 32) | buffer.getUnsignedInt(index + 2));
+        return new MacAddress(Ethernet.addressAt(buffer, index));
     }
 
     /** Stores this address at an index of a buffer, whose indices stay as they are. */

@@ -1,6 +1,7 @@
 package io.packetmmap.link;
 
 import io.netty.buffer.ByteBuf;
+import io.packetmmap.internal.wire.LinkHeader;
 import org.jspecify.annotations.Nullable;
 
 /** A frame from a file or a test, with the metadata of its builder. */
@@ -38,14 +39,17 @@ final class WrappedFrameBuf extends DelegatingFrameBuf {
         wireLength = Math.max(metadata.wireLength, capacity());
         truncated = wireLength > capacity();
 
-        LinkHeader header = LinkHeader.of(this, linkType);
-        source = header.source();
-        vlanTpid = header.vlanTpid();
-        vlanTci = header.vlanTci();
-        etherType = metadata.etherType == 0 ? header.etherType() : metadata.etherType;
-        networkOffset = metadata.networkOffset == 0 ? header.networkOffset() : metadata.networkOffset;
-        hardwareType = metadata.hardwareType == 0 ? header.hardwareType() : metadata.hardwareType;
-        packetType = metadata.packetType == PacketType.UNKNOWN ? header.packetType() : metadata.packetType;
+        LinkHeader header = LinkHeader.of(linkType);
+        int tag = header.tag(this);
+        source = header.source(this);
+        vlanTpid = tag >>> Short.SIZE;
+        vlanTci = tag & 0xffff;
+        etherType = metadata.etherType == 0 ? header.etherType(this) : metadata.etherType;
+        networkOffset = metadata.networkOffset == 0 && header.isWholeIn(this)
+                ? header.networkOffset(tag)
+                : metadata.networkOffset;
+        hardwareType = metadata.hardwareType == 0 ? header.hardwareType(this) : metadata.hardwareType;
+        packetType = metadata.packetType == PacketType.UNKNOWN ? header.packetType(this) : metadata.packetType;
     }
 
     @Override

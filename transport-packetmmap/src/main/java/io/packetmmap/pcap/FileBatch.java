@@ -4,6 +4,8 @@ import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
 import io.netty.buffer.UnpooledDirectByteBuf;
 import io.packetmmap.internal.batch.PackedBatch;
+import io.packetmmap.internal.wire.Ethernet;
+import io.packetmmap.internal.wire.LinkHeader;
 import io.packetmmap.link.CaptureNotes;
 import io.packetmmap.link.ChecksumState;
 import io.packetmmap.link.EtherType;
@@ -177,13 +179,13 @@ final class FileBatch extends PackedBatch {
     @Override
     public PacketType packetType() {
         PacketType type = PACKET_TYPES[packetTypes[current()]];
-        boolean cooked = linkType().equals(LinkType.LINUX_SLL) || linkType().equals(LinkType.LINUX_SLL2);
+        boolean cooked = LinkHeader.of(linkType()).isCooked();
         return type == PacketType.UNKNOWN && cooked ? super.packetType() : type;
     }
 
     @Override
     public int etherType() {
-        return isPlainEthernet() ? getUnsignedShort(12) : super.etherType();
+        return isPlainEthernet() ? getUnsignedShort(Ethernet.TYPE) : super.etherType();
     }
 
     @Override
@@ -195,9 +197,9 @@ final class FileBatch extends PackedBatch {
     private boolean isPlainEthernet() {
         return !hasLent()
                 && linkType().equals(LinkType.ETHERNET)
-                && length() >= 14
-                && getUnsignedShort(12) >= 0x600
-                && !EtherType.isVlanTag(getUnsignedShort(12));
+                && length() >= Ethernet.HEADER_LENGTH
+                && !Ethernet.isLength(getUnsignedShort(Ethernet.TYPE))
+                && !EtherType.isVlanTag(getUnsignedShort(Ethernet.TYPE));
     }
 
     @Override

@@ -1,5 +1,6 @@
 package io.packetmmap.pcap;
 
+import io.packetmmap.internal.wire.PacketTypes;
 import io.packetmmap.link.CaptureNotes;
 import io.packetmmap.link.PacketType;
 import java.io.IOException;
@@ -9,10 +10,6 @@ import java.util.List;
 final class PcapParser extends CaptureParser {
     /** What the tcpdump of DG/UX wrote in place of 2. */
     private static final int DGUX_MAJOR_VERSION = 543;
-
-    /** By the kernel's number for each. */
-    private static final List<PacketType> PACKET_TYPES = List.of(
-            PacketType.HOST, PacketType.BROADCAST, PacketType.MULTICAST, PacketType.OTHER_HOST, PacketType.OUTGOING);
 
     private final Origin origin;
     private final long nanosPerFraction;
@@ -75,8 +72,7 @@ final class PcapParser extends CaptureParser {
         }
         nanos = input.getUnsignedInt(0) * PcapLayout.NANOS_PER_SECOND + input.getUnsignedInt(4) * nanosPerFraction;
         if (recordHeaderLength == PcapLayout.MODIFIED_RECORD_HEADER_LENGTH) {
-            int number = input.getUnsignedByte(22);
-            packetType = number < PACKET_TYPES.size() ? PACKET_TYPES.get(number) : PacketType.UNKNOWN;
+            packetType = PacketTypes.of(input.getUnsignedByte(22));
         }
         setFrame(recordHeaderLength, captured, wire);
         input.advance(recordHeaderLength + captured);

@@ -3,6 +3,7 @@ package io.packetmmap.testkit;
 import io.netty.buffer.Unpooled;
 import io.netty.channel.ChannelHandler;
 import io.packetmmap.internal.socket.AddressFilter;
+import io.packetmmap.internal.wire.Ethernet;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.PacketAddress;
 import java.time.Duration;
@@ -32,8 +33,6 @@ import java.util.concurrent.TimeUnit;
  * <p>Use it in try-with-resources: {@link #close()} reports leaks. One thread uses a segment and its stations.
  */
 public final class EmbeddedSegment implements AutoCloseable {
-    private static final int PADDED_LENGTH = 60;
-    private static final int LEAST_MTU = 68;
 
     private final TrackingAllocator allocator = new TrackingAllocator();
     /** A handler may add a station while the list is being walked. */
@@ -92,8 +91,8 @@ public final class EmbeddedSegment implements AutoCloseable {
 
     /** Sets the MTU of every station: a longer write fails, as on a live channel. By default there is none. */
     public EmbeddedSegment mtu(int bytes) {
-        if (bytes < LEAST_MTU) {
-            throw new IllegalArgumentException("mtu: " + bytes + " (expected: " + LEAST_MTU + " or more)");
+        if (bytes < Ethernet.LEAST_MTU) {
+            throw new IllegalArgumentException("mtu: " + bytes + " (expected: " + Ethernet.LEAST_MTU + " or more)");
         }
         mtu = bytes;
         return this;
@@ -212,7 +211,9 @@ public final class EmbeddedSegment implements AutoCloseable {
     }
 
     private void transmit(StationId sender, byte[] written) {
-        byte[] frame = pads && written.length < PADDED_LENGTH ? Arrays.copyOf(written, PADDED_LENGTH) : written;
+        byte[] frame = pads && written.length < Ethernet.PADDED_LENGTH
+                ? Arrays.copyOf(written, Ethernet.PADDED_LENGTH)
+                : written;
         for (EmbeddedStation receiver : stations) {
             if (!receiver.id().equals(sender) && !happens(loss)) {
                 schedule(receiver, frame);

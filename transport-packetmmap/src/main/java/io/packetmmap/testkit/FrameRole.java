@@ -6,7 +6,7 @@ import io.netty.buffer.ByteBuf;
 import io.netty.channel.embedded.EmbeddedChannel;
 import io.packetmmap.internal.batch.Batches;
 import io.packetmmap.internal.batch.FlushMarker;
-import io.packetmmap.internal.write.FrameLimits;
+import io.packetmmap.internal.wire.Ethernet;
 import io.packetmmap.link.CompositeFrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
@@ -47,7 +47,7 @@ final class FrameRole extends Role {
     @Override
     Object filterWrite(Object message) {
         if (message instanceof ByteBuf frame) {
-            if (frame.isReadable() && frame.readableBytes() < FrameLimits.ETHERNET_HEADER) {
+            if (frame.isReadable() && frame.readableBytes() < Ethernet.HEADER_LENGTH) {
                 throw new IllegalArgumentException(
                         "a frame of " + frame.readableBytes() + " bytes is shorter than an Ethernet header");
             }

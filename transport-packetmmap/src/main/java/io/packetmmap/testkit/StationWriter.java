@@ -12,6 +12,7 @@ import io.netty.util.concurrent.Future;
 import io.packetmmap.internal.batch.FlushMarker;
 import io.packetmmap.internal.batch.PackedBatch;
 import io.packetmmap.internal.datagram.DatagramHeader;
+import io.packetmmap.internal.wire.Ethernet;
 import io.packetmmap.internal.write.FrameLimits;
 import io.packetmmap.link.CompositeFrameBatch;
 import io.packetmmap.link.FrameBatch;
@@ -31,7 +32,7 @@ import org.jspecify.annotations.Nullable;
 /** Turns a station's flushed writes into frames, and fails or holds them as a live channel does. */
 final class StationWriter {
 
-    private static final FrameLimits LIMITS = new FrameLimits(FrameLimits.ETHERNET_HEADER, true);
+    private static final FrameLimits LIMITS = new FrameLimits(Ethernet.HEADER_LENGTH, true);
     private static final int LINK_WRITABILITY_INDEX = 31;
 
     private final Channel station;

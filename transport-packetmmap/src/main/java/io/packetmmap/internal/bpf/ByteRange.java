@@ -11,6 +11,7 @@ import static io.packetmmap.internal.sys.Linux.BPF_LD;
 import static io.packetmmap.internal.sys.Linux.BPF_LDX;
 import static io.packetmmap.internal.sys.Linux.BPF_W;
 
+import io.packetmmap.internal.wire.Ethernet;
 import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
@@ -70,8 +71,8 @@ record ByteRange(int offset, int end, List<Piece> pieces) implements Field {
         if (end > tagPosition(out.layout)) {
             out.expect(
                     Fields.TAG_ASIDE.negate().and(Fields.TAG_IN_PLACE).and(Fields.TAGS_BEFORE_PAYLOAD.negate()), noTag);
-            out.expectLength(end + out.layout.shift() + Fields.TAG, absent);
-            out.add(BPF_LDX | BPF_IMM, Fields.TAG);
+            out.expectLength(end + out.layout.shift() + Ethernet.TAG_LENGTH, absent);
+            out.add(BPF_LDX | BPF_IMM, Ethernet.TAG_LENGTH);
             out.jump(longEnough);
         }
         out.place(noTag);

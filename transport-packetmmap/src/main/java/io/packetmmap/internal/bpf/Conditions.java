@@ -1,18 +1,18 @@
 package io.packetmmap.internal.bpf;
 
 import static io.packetmmap.internal.bpf.Opcodes.BPF_JSET;
-import static io.packetmmap.internal.sys.Linux.ARPHRD_LOOPBACK;
-import static io.packetmmap.internal.sys.Linux.PACKET_OTHERHOST;
 import static io.packetmmap.internal.sys.Linux.SKF_AD_HATYPE;
 import static io.packetmmap.internal.sys.Linux.SKF_AD_PKTTYPE;
 import static io.packetmmap.internal.sys.Linux.SKF_AD_PROTOCOL;
+import static io.packetmmap.internal.wire.Ethernet.ARPHRD_LOOPBACK;
+import static io.packetmmap.internal.wire.PacketTypes.PACKET_OTHERHOST;
 
+import io.packetmmap.internal.wire.Ethernet;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.MacAddress;
 
 /** The basic questions. Each has the same answer for a frame whether it comes in, goes out or is in a file. */
 public final class Conditions {
-    public static final int FIRST_ETHER_TYPE = 0x600;
 
     private static final Field DESTINATION = new Fields.Address(false);
     private static final Field BEHIND_OUTER_TAG = new Fields.TypeBehind(1);
@@ -33,14 +33,14 @@ public final class Conditions {
             .or(OneOf.of(Fields.OUTER_TPID, EtherType.VLAN)
                     .and(OneOf.of(BEHIND_OUTER_TAG, EtherType.VLAN)
                             .or(OneOf.of(BEHIND_OUTER_TAG, EtherType.SERVICE_VLAN))
-                            .or(OneOf.of(BEHIND_OUTER_TAG, 0x9100))
+                            .or(OneOf.of(BEHIND_OUTER_TAG, Ethernet.OLD_SERVICE_VLAN))
                             .negate()));
 
     private Conditions() {}
 
     /** The EtherType behind up to two tags; or, for a tag's own type, one of those tags. */
     public static Condition etherType(int type) {
-        if (type < FIRST_ETHER_TYPE && type != EtherType.LLC) {
+        if (Ethernet.isLength(type) && type != EtherType.LLC) {
             return metadata(SKF_AD_PROTOCOL, type);
         }
         Condition innermost = OneOf.of(new Fields.TypeBehind(2), type);

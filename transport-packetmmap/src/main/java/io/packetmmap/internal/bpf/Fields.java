@@ -1,7 +1,5 @@
 package io.packetmmap.internal.bpf;
 
-import static io.packetmmap.internal.sys.Linux.ARPHRD_ETHER;
-import static io.packetmmap.internal.sys.Linux.ARPHRD_LOOPBACK;
 import static io.packetmmap.internal.sys.Linux.BPF_ABS;
 import static io.packetmmap.internal.sys.Linux.BPF_ALU;
 import static io.packetmmap.internal.sys.Linux.BPF_AND;
@@ -12,7 +10,6 @@ import static io.packetmmap.internal.sys.Linux.BPF_JEQ;
 import static io.packetmmap.internal.sys.Linux.BPF_JGE;
 import static io.packetmmap.internal.sys.Linux.BPF_LD;
 import static io.packetmmap.internal.sys.Linux.BPF_W;
-import static io.packetmmap.internal.sys.Linux.PACKET_OUTGOING;
 import static io.packetmmap.internal.sys.Linux.SKF_AD_HATYPE;
 import static io.packetmmap.internal.sys.Linux.SKF_AD_PKTTYPE;
 import static io.packetmmap.internal.sys.Linux.SKF_AD_PROTOCOL;
@@ -20,7 +17,12 @@ import static io.packetmmap.internal.sys.Linux.SKF_AD_VLAN_TAG;
 import static io.packetmmap.internal.sys.Linux.SKF_AD_VLAN_TAG_PRESENT;
 import static io.packetmmap.internal.sys.Linux.SKF_AD_VLAN_TPID;
 import static io.packetmmap.internal.sys.Linux.SKF_LL_OFF;
+import static io.packetmmap.internal.wire.Ethernet.ARPHRD_ETHER;
+import static io.packetmmap.internal.wire.Ethernet.ARPHRD_LOOPBACK;
+import static io.packetmmap.internal.wire.PacketTypes.PACKET_OUTGOING;
 
+import io.packetmmap.internal.wire.Ethernet;
+import io.packetmmap.internal.wire.LinkHeader;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.MacAddress;
 import java.io.IOException;
@@ -30,10 +32,6 @@ import java.io.IOException;
  * place if it is of the type 0x9100, if a packet socket has sent the frame, and in a file. Each field covers both.
  */
 final class Fields {
-    static final int TAG = 4;
-
-    /** The kernel's name for an 802.3 frame whose payload has no LLC header. */
-    private static final int RAW_802_3 = 1;
 
     private static final int FIRST_TAG_IN_LINK_HEADER = SKF_LL_OFF + Layout.ETHERNET.payload;
 
@@ -60,7 +58,7 @@ final class Fields {
         loadType(out, 0);
         expectTag(out, no);
         out.expect(TAGS_BEFORE_PAYLOAD.negate(), yes);
-        out.expectLength(out.layout.payload + TAG, no);
+        out.expectLength(out.layout.payload + Ethernet.TAG_LENGTH, no);
         out.jump(yes);
     };
 
@@ -68,7 +66,7 @@ final class Fields {
 
     static final Field OUTER_VLAN_ID = (out, word, absent) -> {
         outerTag(out, SKF_AD_VLAN_TAG, absent);
-        out.add(BPF_ALU | BPF_AND, 0xfff);
+        out.add(BPF_ALU | BPF_AND, Ethernet.MAX_VLAN_ID);
     };
 
     record Metadata(int field) implements Field {
@@ -102,11 +100,11 @@ final class Fields {
                     out.jump(found);
                 }
                 out.place(inPlace);
-                out.expectLength(out.layout.payload + passed * TAG, absent);
+                out.expectLength(out.layout.payload + passed * Ethernet.TAG_LENGTH, absent);
                 loadType(out, passed);
             }
             out.place(found);
-            out.branch(BPF_JGE, Conditions.FIRST_ETHER_TYPE, done, length);
+            out.branch(BPF_JGE, Ethernet.LEAST_ETHER_TYPE, done, length);
             out.place(length);
             out.add(BPF_LD | BPF_IMM, EtherType.LLC);
             out.place(done);
@@ -117,10 +115,10 @@ final class Fields {
             Label large = new Label();
             Label small = new Label();
             loadType(out, 0);
-            out.branch(BPF_JGE, Conditions.FIRST_ETHER_TYPE, large, small);
+            out.branch(BPF_JGE, Ethernet.LEAST_ETHER_TYPE, large, small);
             out.place(small);
             Label named = new Label();
-            out.branch(BPF_JEQ, RAW_802_3, length, named);
+            out.branch(BPF_JEQ, Ethernet.RAW_802_3, length, named);
             out.place(named);
             out.expect(OUTGOING.and(ON_ETHERNET).negate(), length);
             loadType(out, 0);
@@ -135,7 +133,7 @@ final class Fields {
                 out.expect(TAGS_BEFORE_PAYLOAD, inPayload);
                 out.add(BPF_LD | BPF_H | BPF_ABS, FIRST_TAG_IN_LINK_HEADER + 2);
                 expectTag(out, found);
-                out.add(BPF_LD | BPF_H | BPF_ABS, FIRST_TAG_IN_LINK_HEADER + TAG + 2);
+                out.add(BPF_LD | BPF_H | BPF_ABS, FIRST_TAG_IN_LINK_HEADER + Ethernet.TAG_LENGTH + 2);
                 out.jump(found);
             }
             out.place(inPayload);
@@ -162,10 +160,10 @@ final class Fields {
         }
 
         private int start(Layout layout) {
-            int inEthernet = isSource ? MacAddress.LENGTH : 0;
+            int inEthernet = isSource ? Ethernet.SOURCE : 0;
             return switch (layout) {
-                case SLL -> 6;
-                case SLL2 -> 12;
+                case SLL -> LinkHeader.SLL.sourceAt;
+                case SLL2 -> LinkHeader.SLL2.sourceAt;
                 case COOKED_PAYLOAD -> SKF_LL_OFF + inEthernet;
                 case ETHERNET, OPAQUE -> inEthernet;
             };
@@ -200,7 +198,7 @@ final class Fields {
     /** Loads the type field that follows a number of tags in place. */
     private static void loadType(Assembler out, int tags) {
         if (tags > 0) {
-            out.add(BPF_LD | BPF_H | BPF_ABS, out.layout.payload + tags * TAG - 2);
+            out.add(BPF_LD | BPF_H | BPF_ABS, out.layout.payload + tags * Ethernet.TAG_LENGTH - 2);
         } else if (out.layout.type == Layout.IN_METADATA) {
             out.loadMetadata(SKF_AD_PROTOCOL);
         } else {
@@ -210,7 +208,7 @@ final class Fields {
 
     private static void expectTag(Assembler out, Label otherwise) {
         Label isTag = new Label();
-        for (int type : new int[] {EtherType.VLAN, EtherType.SERVICE_VLAN, 0x9100}) {
+        for (int type : new int[] {EtherType.VLAN, EtherType.SERVICE_VLAN, Ethernet.OLD_SERVICE_VLAN}) {
             Label next = new Label();
             out.branch(BPF_JEQ, type, isTag, next);
             out.place(next);

@@ -36,11 +36,6 @@ import static io.packetmmap.internal.sys.Linux.BPF_LDX;
 import static io.packetmmap.internal.sys.Linux.BPF_LEN;
 import static io.packetmmap.internal.sys.Linux.BPF_RET;
 import static io.packetmmap.internal.sys.Linux.BPF_W;
-import static io.packetmmap.internal.sys.Linux.PACKET_BROADCAST;
-import static io.packetmmap.internal.sys.Linux.PACKET_HOST;
-import static io.packetmmap.internal.sys.Linux.PACKET_MULTICAST;
-import static io.packetmmap.internal.sys.Linux.PACKET_OTHERHOST;
-import static io.packetmmap.internal.sys.Linux.PACKET_OUTGOING;
 import static io.packetmmap.internal.sys.Linux.SKF_AD_HATYPE;
 import static io.packetmmap.internal.sys.Linux.SKF_AD_IFINDEX;
 import static io.packetmmap.internal.sys.Linux.SKF_AD_OFF;
@@ -48,7 +43,8 @@ import static io.packetmmap.internal.sys.Linux.SKF_AD_PKTTYPE;
 import static io.packetmmap.internal.sys.Linux.SKF_AD_PROTOCOL;
 import static io.packetmmap.internal.sys.Linux.SKF_LL_OFF;
 
-import io.packetmmap.link.EtherType;
+import io.packetmmap.internal.wire.LinkHeader;
+import io.packetmmap.internal.wire.PacketTypes;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
 import java.io.IOException;
@@ -219,14 +215,7 @@ public final class Interpreter {
             case SKF_AD_PROTOCOL -> protocol(frame);
             case SKF_AD_IFINDEX -> Integer.toUnsignedLong(frame.interfaceIndex());
             case SKF_AD_HATYPE -> frame.hardwareType();
-            case SKF_AD_PKTTYPE ->
-                switch (frame.packetType()) {
-                    case BROADCAST -> PACKET_BROADCAST;
-                    case MULTICAST -> PACKET_MULTICAST;
-                    case OTHER_HOST -> PACKET_OTHERHOST;
-                    case OUTGOING -> PACKET_OUTGOING;
-                    default -> PACKET_HOST;
-                };
+            case SKF_AD_PKTTYPE -> PacketTypes.numberOf(frame.packetType());
             default -> 0;
         };
     }
@@ -235,7 +224,6 @@ public final class Interpreter {
         if (frame.etherType() != 0 || !frame.linkType().equals(LinkType.RAW_IP) || frame.writerIndex() == 0) {
             return frame.etherType();
         }
-        int version = frame.getUnsignedByte(0) >> 4;
-        return version == 4 ? EtherType.IPV4 : version == 6 ? EtherType.IPV6 : 0;
+        return LinkHeader.etherTypeOfIp(frame.getByte(0));
     }
 }

@@ -1,22 +1,23 @@
 package io.packetmmap.internal.bpf;
 
+import io.packetmmap.internal.wire.LinkHeader;
 import io.packetmmap.link.LinkType;
 
 /** What a running program finds from offset 0 on. Tags that are in place start the payload, each with its TCI. */
 enum Layout {
-    ETHERNET(12, 14),
+    ETHERNET(LinkHeader.ETHERNET),
 
     /** The older cooked header, in a file. */
-    SLL(14, 16),
+    SLL(LinkHeader.SLL),
 
     /** The cooked header, in a frame that has been read. */
-    SLL2(0, 20),
+    SLL2(LinkHeader.SLL2),
 
     /** A cooked socket in the kernel: the payload alone, though the user counts offsets from a cooked header. */
-    COOKED_PAYLOAD(Layout.IN_METADATA, 0),
+    COOKED_PAYLOAD,
 
     /** Any other link. */
-    OPAQUE(Layout.IN_METADATA, 0);
+    OPAQUE;
 
     static final int IN_METADATA = -1;
 
@@ -25,19 +26,23 @@ enum Layout {
 
     final int payload;
 
-    Layout(int type, int payload) {
-        this.type = type;
-        this.payload = payload;
+    Layout(LinkHeader header) {
+        type = header.typeAt;
+        payload = header.length;
+    }
+
+    Layout() {
+        type = IN_METADATA;
+        payload = 0;
     }
 
     static Layout of(LinkType link, boolean inKernel) {
-        if (link.equals(LinkType.LINUX_SLL2)) {
-            return inKernel ? COOKED_PAYLOAD : SLL2;
-        }
-        if (link.equals(LinkType.LINUX_SLL)) {
-            return SLL;
-        }
-        return link.equals(LinkType.ETHERNET) ? ETHERNET : OPAQUE;
+        return switch (LinkHeader.of(link)) {
+            case ETHERNET -> ETHERNET;
+            case SLL -> SLL;
+            case SLL2 -> inKernel ? COOKED_PAYLOAD : SLL2;
+            case RAW_IP, UNKNOWN -> OPAQUE;
+        };
     }
 
     /** Returns what to add to an offset of the user's. */

@@ -10,10 +10,10 @@ import static io.packetmmap.internal.sys.Linux.BPF_LD;
 import static io.packetmmap.internal.sys.Linux.BPF_LDX;
 import static io.packetmmap.internal.sys.Linux.BPF_MSH;
 import static io.packetmmap.internal.sys.Linux.BPF_W;
-import static io.packetmmap.internal.sys.Linux.PACKET_HOST;
 import static io.packetmmap.internal.sys.Linux.SKF_AD_IFINDEX;
 import static io.packetmmap.internal.sys.Linux.SKF_AD_PKTTYPE;
 import static io.packetmmap.internal.sys.Linux.SKF_AD_PROTOCOL;
+import static io.packetmmap.internal.wire.PacketTypes.PACKET_HOST;
 
 import io.packetmmap.internal.sys.LocalRoutes;
 import io.packetmmap.link.EtherType;

@@ -1,5 +1,6 @@
 package io.packetmmap.internal.datagram;
 
+import io.packetmmap.internal.wire.Ethernet;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.PacketAddress;
@@ -12,10 +13,7 @@ import org.jspecify.annotations.Nullable;
 /** Checks a datagram's recipient against the address that its channel is bound to, and builds its Ethernet header. */
 public final class DatagramHeader {
     /** Ethernet with one tag. */
-    public static final int MAX_LENGTH = 18;
-
-    private static final int LEAST_ETHER_TYPE = 0x600;
-    private static final int MAX_LLC_PAYLOAD = 1500;
+    public static final int MAX_LENGTH = Ethernet.TAGGED_HEADER_LENGTH;
 
     private final PacketAddress own;
     private final Predicate<String> isOwnLink;
@@ -56,7 +54,8 @@ public final class DatagramHeader {
         if (!to.interfaceName().equals(own.interfaceName()) && !isOwnLink.test(to.interfaceName())) {
             throw new IOException("cannot send to " + to + " from a channel that is bound to " + own);
         }
-        if (to.etherType() < LEAST_ETHER_TYPE && (to.etherType() != EtherType.LLC || payloadLength > MAX_LLC_PAYLOAD)) {
+        if (Ethernet.isLength(to.etherType())
+                && (to.etherType() != EtherType.LLC || payloadLength > Ethernet.MAX_802_3_PAYLOAD)) {
             throw new IOException(
                     "cannot send to " + to
                             + ": it needs an EtherType, or LLC and at most 1500 bytes. EtherTypes start at 0x0600, and are written in hex");
@@ -78,7 +77,8 @@ public final class DatagramHeader {
         putMac(source != null ? source : linkMac);
         if (isTagged(to)) {
             PacketAddress tag = to.vlanId() == PacketAddress.NO_VLAN ? own : to;
-            fields.putShort((short) EtherType.VLAN).putShort((short) ((tag.vlanPriority() << 13) | tag.vlanId()));
+            fields.putShort((short) EtherType.VLAN)
+                    .putShort((short) ((tag.vlanPriority() << Ethernet.PRIORITY_SHIFT) | tag.vlanId()));
         }
         fields.putShort((short) (to.etherType() == EtherType.LLC ? payloadLength : to.etherType()));
         return fields.position();

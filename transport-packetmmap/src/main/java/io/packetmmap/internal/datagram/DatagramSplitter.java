@@ -2,6 +2,8 @@ package io.packetmmap.internal.datagram;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.Channel;
+import io.packetmmap.internal.wire.Ethernet;
+import io.packetmmap.internal.wire.LinkHeader;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
@@ -19,10 +21,6 @@ public final class DatagramSplitter {
     /** What {@link #source} returns on a link that has no MAC addresses. */
     public static final long NO_MAC = -1;
 
-    private static final int ETHERNET_HEADER = 14;
-    private static final int COOKED_HEADER = 20;
-    private static final int TAG = 4;
-    private static final int LEAST_ETHER_TYPE = 0x600;
     private static final int CACHE_BITS = 12;
 
     private final Channel channel;
@@ -44,7 +42,7 @@ public final class DatagramSplitter {
         int header = headerLength(frame);
         int start = Math.min(header, frame.capacity());
         int length = frame.capacity() - start;
-        if (isEthernet(frame) && start == header && frame.getUnsignedShort(header - 2) < LEAST_ETHER_TYPE) {
+        if (isEthernet(frame) && start == header && Ethernet.isLength(frame.getUnsignedShort(header - 2))) {
             // 802.3 gives a length, so here padding can be told from payload.
             length = Math.min(length, frame.getUnsignedShort(header - 2));
         }
@@ -52,11 +50,8 @@ public final class DatagramSplitter {
     }
 
     private static int headerLength(FrameBuf frame) {
-        if (!isEthernet(frame) && !frame.linkType().equals(LinkType.LINUX_SLL2)) {
-            // From a capture file.
-            return frame.networkOffset();
-        }
-        return (isEthernet(frame) ? ETHERNET_HEADER : COOKED_HEADER) + (frame.vlanTpid() == 0 ? 0 : TAG);
+        LinkHeader header = LinkHeader.of(frame.linkType());
+        return header.length > 0 ? header.networkOffset(frame.vlanTpid()) : frame.networkOffset();
     }
 
     public PacketAddress sender(FrameBuf frame) {
@@ -65,13 +60,13 @@ public final class DatagramSplitter {
 
     /** Returns the sender's 48 bits, or {@link #NO_MAC}. */
     public static long source(FrameBuf frame) {
-        boolean inHeader = isEthernet(frame) && frame.capacity() >= 2 * MacAddress.LENGTH;
-        return inHeader ? macAt(frame, MacAddress.LENGTH) : bits(frame.source());
+        boolean inHeader = isEthernet(frame) && frame.capacity() >= Ethernet.TYPE;
+        return inHeader ? Ethernet.addressAt(frame, Ethernet.SOURCE) : bits(frame.source());
     }
 
     private long destination(FrameBuf frame) {
         if (isEthernet(frame) && frame.capacity() >= MacAddress.LENGTH) {
-            return macAt(frame, 0);
+            return Ethernet.addressAt(frame, 0);
         }
         // Cooked mode keeps only the kind of destination.
         PacketType type = frame.packetType();
@@ -82,7 +77,7 @@ public final class DatagramSplitter {
         int type = frame.etherType() == 0 ? EtherType.ALL : frame.etherType();
         String name = own().interfaceName();
         int vlan = frame.vlanId();
-        int priority = vlan == PacketAddress.NO_VLAN ? 0 : frame.vlanTci() >>> 13;
+        int priority = vlan == PacketAddress.NO_VLAN ? 0 : frame.vlanTci() >>> Ethernet.PRIORITY_SHIFT;
         long hash = (mac + ((long) (type * 31 + vlan * 8 + priority) << 40)) * 0x9e37_79b9_7f4a_7c15L;
         int pair = (int) (hash >>> (Long.SIZE - CACHE_BITS)) & ~1;
         for (int place = pair; place <= pair + 1; place++) {
@@ -107,10 +102,6 @@ public final class DatagramSplitter {
     /** It follows the interface's name and MAC address. */
     private PacketAddress own() {
         return (PacketAddress) channel.localAddress();
-    }
-
-    private static long macAt(FrameBuf frame, int index) {
-        return ((long) frame.getUnsignedShort(index) << 32) | frame.getUnsignedInt(index + 2);
     }
 
     private static long bits(@Nullable MacAddress mac) {

@@ -1,7 +1,5 @@
 package io.packetmmap.internal.io;
 
-import static io.packetmmap.internal.write.FrameLimits.ETHERNET_HEADER;
-
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.AddressedEnvelope;
 import io.netty.util.IllegalReferenceCountException;
@@ -9,9 +7,10 @@ import io.packetmmap.internal.batch.PackedBatch;
 import io.packetmmap.internal.datagram.DatagramHeader;
 import io.packetmmap.internal.ring.TxFrame;
 import io.packetmmap.internal.socket.SocketPlan;
+import io.packetmmap.internal.wire.Ethernet;
+import io.packetmmap.internal.wire.LinkHeader;
 import io.packetmmap.internal.write.FrameLimits;
 import io.packetmmap.link.CompositeFrameBatch;
-import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.MacAddress;
@@ -25,7 +24,6 @@ import org.jspecify.annotations.Nullable;
  * The kernel skips a bad frame in silence, so each rule of its own is checked here first.
  */
 final class OutboundFrame {
-    private static final int PADDED_LENGTH = 60;
 
     final TxFrame bytes = new TxFrame(DatagramHeader.MAX_LENGTH);
 
@@ -48,11 +46,12 @@ final class OutboundFrame {
         this.slotLength = slotLength;
         datagramHeader =
                 new DatagramHeader(plan.address(), link::hasName, plan.link().mac() != null, bytes.header);
-        linkHeader = plan.linkType().equals(LinkType.ETHERNET) ? ETHERNET_HEADER : 0;
+        linkHeader = plan.linkType().equals(LinkType.ETHERNET) ? Ethernet.HEADER_LENGTH : 0;
         limits = new FrameLimits(linkHeader, plan.sending().vnetSize() > 0);
         rawIp = plan.linkType().isRawIp();
         boolean ethernet = plan.link().linkType().equals(LinkType.ETHERNET);
-        leastLength = plan.sending().pads() && ethernet ? PADDED_LENGTH - ETHERNET_HEADER + linkHeader : 0;
+        leastLength =
+                plan.sending().pads() && ethernet ? Ethernet.PADDED_LENGTH - Ethernet.HEADER_LENGTH + linkHeader : 0;
     }
 
     /** Returns whether a whole frame with no offload, and a length between the two plain ones, needs no description. */
@@ -130,8 +129,7 @@ final class OutboundFrame {
             throw new IOException("in cooked mode the kernel needs the addresses apart: write a LinkDatagram");
         }
         if (rawIp && bytes.payloadLength() > 0) {
-            int version = bytes.payloadByte(0) >>> 4;
-            protocol = version == 4 ? EtherType.IPV4 : version == 6 ? EtherType.IPV6 : 0;
+            protocol = LinkHeader.etherTypeOfIp(bytes.payloadByte(0));
         }
     }
 

@@ -2,16 +2,17 @@ package io.packetmmap.internal.ring;
 
 import static io.packetmmap.internal.ring.FrameLayout.getInt;
 import static io.packetmmap.internal.ring.FrameLayout.getShort;
+import static io.packetmmap.internal.wire.LinkHeader.SLL2;
 
 import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.wire.Ethernet;
+import io.packetmmap.internal.wire.LinkHeader;
+import io.packetmmap.internal.wire.PacketTypes;
 import io.packetmmap.link.EtherType;
 import java.nio.ByteBuffer;
 
 /** The SLL2 header that a cooked frame has in place of its link's own, as in capture files. */
 final class CookedHeader {
-    static final int LENGTH = 20;
-
-    private static final int MAX_802_3_LENGTH = 1500;
 
     /** A reserved EtherType. A small number would pass for an 802.3 length. */
     private static final int UNKNOWN_PROTOCOL = 0xffff;
@@ -22,13 +23,13 @@ final class CookedHeader {
     static int prepend(FrameLayout layout, ByteBuffer memory, int header, int payload, int captured, int status) {
         int address = header + layout.size();
         int protocol = memory.getChar(address + FrameLayout.SLL_PROTOCOL);
-        boolean outgoing = memory.get(address + FrameLayout.SLL_PKTTYPE) == Linux.PACKET_OUTGOING;
+        boolean outgoing = memory.get(address + FrameLayout.SLL_PKTTYPE) == PacketTypes.PACKET_OUTGOING;
         int hardwareType = getShort(memory, address + FrameLayout.SLL_HATYPE);
-        if (outgoing && hardwareType == Linux.ARPHRD_ETHER && HiddenTag.isStandardTag(protocol)) {
+        if (outgoing && hardwareType == Ethernet.ARPHRD_ETHER && Ethernet.isStandardTag(protocol)) {
             // Older kernels cut the tag off with the link header, and tell neither it nor the EtherType behind it.
             protocol = UNKNOWN_PROTOCOL;
         }
-        int start = payload - LENGTH;
+        int start = payload - SLL2.length;
         if ((status & Linux.TP_STATUS_VLAN_VALID) != 0) {
             int tag = layout.tag(memory, header);
             int wireLength = getInt(memory, header + layout.length());
@@ -36,20 +37,20 @@ final class CookedHeader {
                 protocol = EtherType.VLAN;
             } else if (protocol <= EtherType.LLC) {
                 // Behind a tag stands an 802.3 length, not the kernel's name for one.
-                protocol = Math.min(wireLength, MAX_802_3_LENGTH);
+                protocol = Math.min(wireLength, Ethernet.MAX_802_3_PAYLOAD);
             }
-            start -= RxFormat.TAG;
-            memory.putInt(start + LENGTH, (tag << 16) | protocol);
+            start -= Ethernet.TAG_LENGTH;
+            memory.putInt(start + SLL2.length, (tag << 16) | protocol);
             protocol = tag >>> 16;
         }
         int addressLength = Math.min(Long.BYTES, memory.get(address + FrameLayout.SLL_HALEN) & 0xff);
         long usedBytes = addressLength == 0 ? 0 : -1L << (Long.SIZE - 8 * addressLength);
         memory.putInt(start, protocol << 16)
-                .putInt(start + 4, getInt(memory, address + FrameLayout.SLL_IFINDEX))
-                .putShort(start + 8, (short) hardwareType)
-                .put(start + 10, memory.get(address + FrameLayout.SLL_PKTTYPE))
-                .put(start + 11, (byte) addressLength)
-                .putLong(start + 12, memory.getLong(address + FrameLayout.SLL_ADDR) & usedBytes);
+                .putInt(start + LinkHeader.SLL2_INTERFACE, getInt(memory, address + FrameLayout.SLL_IFINDEX))
+                .putShort(start + SLL2.hardwareTypeAt, (short) hardwareType)
+                .put(start + SLL2.packetTypeAt, memory.get(address + FrameLayout.SLL_PKTTYPE))
+                .put(start + SLL2.sourceAt - 1, (byte) addressLength)
+                .putLong(start + SLL2.sourceAt, memory.getLong(address + FrameLayout.SLL_ADDR) & usedBytes);
         return start;
     }
 }

@@ -1,5 +1,6 @@
 package io.packetmmap.internal.ring;
 
+import io.packetmmap.internal.wire.Ethernet;
 import java.lang.invoke.VarHandle;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
@@ -64,7 +65,7 @@ public record FrameLayout(
     public static final int VNET_SIZE = 10;
 
     /** The {@code PACKET_RESERVE} that makes room to put a VLAN tag back. */
-    public static final int RESERVE = 4;
+    public static final int RESERVE = Ethernet.TAG_LENGTH;
 
     /** A ring's buffers are big-endian, as frames are. */
     private static final boolean SWAP = ByteOrder.nativeOrder() == ByteOrder.LITTLE_ENDIAN;

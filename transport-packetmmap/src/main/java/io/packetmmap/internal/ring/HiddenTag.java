@@ -1,5 +1,6 @@
 package io.packetmmap.internal.ring;
 
+import io.packetmmap.internal.wire.Ethernet;
 import io.packetmmap.link.EtherType;
 import java.nio.ByteBuffer;
 
@@ -15,20 +16,16 @@ final class HiddenTag {
 
     /** For an incoming frame whose outer tag the kernel has taken out. */
     static boolean starts(ByteBuffer memory, int payload, int captured, int wireLength, int protocol) {
-        if (isStandardTag(protocol) || protocol <= EtherType.LLC) {
+        if (Ethernet.isStandardTag(protocol) || protocol <= EtherType.LLC) {
             return false;
         }
-        for (int type = 2; type + Short.BYTES <= captured; type += RxFormat.TAG) {
+        for (int type = 2; type + Short.BYTES <= captured; type += Ethernet.TAG_LENGTH) {
             int found = memory.getChar(payload + type);
-            if (!isStandardTag(found)) {
+            if (!Ethernet.isStandardTag(found)) {
                 return found == protocol && !isIpHeader(memory, payload, captured, wireLength, protocol);
             }
         }
         return false;
-    }
-
-    static boolean isStandardTag(int type) {
-        return type == EtherType.VLAN || type == EtherType.SERVICE_VLAN;
     }
 
     /** The length of IPv4 and the flow label of IPv6 are where the type would be, and may well equal it. */

@@ -1,6 +1,8 @@
 package io.packetmmap.internal.ring;
 
 import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.wire.Ethernet;
+import io.packetmmap.internal.wire.PacketTypes;
 import io.packetmmap.link.ChecksumState;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.LinkType;
@@ -16,11 +18,6 @@ import org.jspecify.annotations.Nullable;
  * #front}, so it goes wherever the frame goes.
  */
 abstract class ReceivedFrame extends RingBuf {
-    private static final int ETHERNET_HEADER = 14;
-    private static final int LEAST_ETHER_TYPE = 0x600;
-
-    /** The kernel's name for an 802.3 frame whose payload has no LLC header. */
-    private static final int RAW_802_3 = 1;
 
     final RxFormat format;
     private final FrameLayout layout;
@@ -122,31 +119,20 @@ abstract class ReceivedFrame extends RingBuf {
 
     @Override
     public final PacketType packetType() {
-        return RxFormat.packetType(addressByte(FrameLayout.SLL_PKTTYPE));
+        return PacketTypes.of(addressByte(FrameLayout.SLL_PKTTYPE));
     }
 
     @Override
     public final int etherType() {
         if (bytesKnowBetter()) {
-            int type = getUnsignedShort(hasTagInBytes() ? linkHeaderLength() + 2 : typeIndex());
-            boolean isLength = type < LEAST_ETHER_TYPE && (format.ethernet || hasTagInBytes() || leavesOnEthernet());
-            return isLength || type == RAW_802_3 ? EtherType.LLC : type;
+            return format.header.etherType(this);
         }
-        return protocol() == RAW_802_3 ? EtherType.LLC : protocol();
+        return protocol() == Ethernet.RAW_802_3 ? EtherType.LLC : protocol();
     }
 
     @Override
     public final int networkOffset() {
-        if (format.ethernet || format.cooked) {
-            return linkHeaderLength() + (tag() == 0 ? 0 : RxFormat.TAG);
-        }
-        return shortAt(inHeader(layout.net())) - front;
-    }
-
-    /** A raw socket gives its frame's 802.3 length as the protocol. */
-    private boolean leavesOnEthernet() {
-        return packetType() == PacketType.OUTGOING
-                && (hardwareType() == Linux.ARPHRD_ETHER || hardwareType() == Linux.ARPHRD_LOOPBACK);
+        return format.header.length > 0 ? format.header.networkOffset(tag()) : shortAt(inHeader(layout.net())) - front;
     }
 
     private int protocol() {
@@ -158,23 +144,10 @@ abstract class ReceivedFrame extends RingBuf {
      * outgoing frame is whatever its sender said.
      */
     private boolean bytesKnowBetter() {
-        boolean hasHeader = (format.ethernet || format.cooked) && capacity >= linkHeaderLength();
-        return hasHeader
+        return format.header.isWholeIn(this)
                 && (format.cooked
-                        || addressByte(FrameLayout.SLL_PKTTYPE) == Linux.PACKET_OUTGOING
-                        || (protocol() == 0x9100 && !has(Linux.TP_STATUS_VLAN_VALID)));
-    }
-
-    private boolean hasTagInBytes() {
-        return capacity >= linkHeaderLength() + RxFormat.TAG && EtherType.isVlanTag(getUnsignedShort(typeIndex()));
-    }
-
-    private int typeIndex() {
-        return format.cooked ? 0 : RxFormat.MAC_PAIR;
-    }
-
-    private int linkHeaderLength() {
-        return format.cooked ? CookedHeader.LENGTH : ETHERNET_HEADER;
+                        || addressByte(FrameLayout.SLL_PKTTYPE) == PacketTypes.PACKET_OUTGOING
+                        || (protocol() == Ethernet.OLD_SERVICE_VLAN && !has(Linux.TP_STATUS_VLAN_VALID)));
     }
 
     @Override
@@ -189,9 +162,7 @@ abstract class ReceivedFrame extends RingBuf {
             ByteLocation at = location;
             return layout.tag(at.memory, at.offset + inHeader(0));
         }
-        return bytesKnowBetter() && hasTagInBytes()
-                ? (getUnsignedShort(typeIndex()) << 16) | getUnsignedShort(linkHeaderLength())
-                : 0;
+        return bytesKnowBetter() ? format.header.tag(this) : 0;
     }
 
     @Override

@@ -5,6 +5,7 @@ import io.netty.util.ResourceLeakDetectorFactory;
 import io.netty.util.ResourceLeakTracker;
 import io.packetmmap.internal.batch.PackedBatch;
 import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.wire.PacketTypes;
 import io.packetmmap.link.CaptureNotes;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
@@ -285,7 +286,7 @@ abstract class RxBatch extends PackedBatch {
 
     @Override
     public PacketType packetType() {
-        return RxFormat.packetType(memory().get(currentHeader() + format.layout.size() + FrameLayout.SLL_PKTTYPE));
+        return PacketTypes.of(memory().get(currentHeader() + format.layout.size() + FrameLayout.SLL_PKTTYPE));
     }
 
     @Override

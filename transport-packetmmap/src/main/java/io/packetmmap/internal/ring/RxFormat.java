@@ -4,18 +4,17 @@ import static io.packetmmap.internal.ring.FrameLayout.getInt;
 import static io.packetmmap.internal.ring.FrameLayout.getShort;
 
 import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.wire.Ethernet;
+import io.packetmmap.internal.wire.LinkHeader;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.Offload;
-import io.packetmmap.link.PacketType;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;
 
 /** How the frames of one RX ring are laid out, and how the kernel's form of one becomes the user's. Thread-safe. */
 final class RxFormat {
-    static final int MAC_PAIR = 2 * MacAddress.LENGTH;
-    static final int TAG = 4;
 
     private static final int SOURCE_BITS = 8;
 
@@ -25,7 +24,7 @@ final class RxFormat {
     final int vnetSize;
     final boolean offloads;
     final boolean cooked;
-    final boolean ethernet;
+    final LinkHeader header;
 
     /** The senders seen lately. They are immutable, so threads may race for a place. */
     private final @Nullable MacAddress[] sources = new MacAddress[1 << SOURCE_BITS];
@@ -37,7 +36,7 @@ final class RxFormat {
         this.vnetSize = vnetSize;
         this.offloads = offloads;
         cooked = linkType.equals(LinkType.LINUX_SLL2);
-        ethernet = linkType.equals(LinkType.ETHERNET);
+        header = LinkHeader.of(linkType);
     }
 
     /** Only a write through a stale NIO view can break this, but a buffer's address is trusted without checks. */
@@ -52,23 +51,12 @@ final class RxFormat {
         if (cooked) {
             return CookedHeader.prepend(layout, memory, header, start, length, status);
         }
-        if ((status & Linux.TP_STATUS_VLAN_VALID) == 0 || length < MAC_PAIR) {
+        if ((status & Linux.TP_STATUS_VLAN_VALID) == 0 || length < Ethernet.TYPE) {
             return start;
         }
-        memory.put(start - vnetSize - TAG, memory, start - vnetSize, vnetSize + MAC_PAIR);
-        memory.putInt(start - TAG + MAC_PAIR, layout.tag(memory, header));
-        return start - TAG;
-    }
-
-    static PacketType packetType(int kernelValue) {
-        return switch (kernelValue) {
-            case Linux.PACKET_HOST -> PacketType.HOST;
-            case Linux.PACKET_BROADCAST -> PacketType.BROADCAST;
-            case Linux.PACKET_MULTICAST -> PacketType.MULTICAST;
-            case Linux.PACKET_OTHERHOST -> PacketType.OTHER_HOST;
-            case Linux.PACKET_OUTGOING -> PacketType.OUTGOING;
-            default -> PacketType.UNKNOWN;
-        };
+        memory.put(start - vnetSize - Ethernet.TAG_LENGTH, memory, start - vnetSize, vnetSize + Ethernet.TYPE);
+        memory.putInt(start - Ethernet.TAG_LENGTH + Ethernet.TYPE, layout.tag(memory, header));
+        return start - Ethernet.TAG_LENGTH;
     }
 
     long timestampNanos(ByteBuffer memory, int header) {

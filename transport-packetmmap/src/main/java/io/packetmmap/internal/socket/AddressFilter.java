@@ -2,7 +2,7 @@ package io.packetmmap.internal.socket;
 
 import io.packetmmap.internal.bpf.Condition;
 import io.packetmmap.internal.bpf.Conditions;
-import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.wire.Ethernet;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
@@ -21,7 +21,7 @@ public record AddressFilter(Condition inKernel, Predicate<FrameBuf> inJava) {
     private static final AddressFilter OUTGOING =
             new AddressFilter(Conditions.OUTGOING, frame -> frame.packetType() == PacketType.OUTGOING);
     private static final AddressFilter ON_LOOPBACK =
-            new AddressFilter(Conditions.ON_LOOPBACK, frame -> frame.hardwareType() == Linux.ARPHRD_LOOPBACK);
+            new AddressFilter(Conditions.ON_LOOPBACK, frame -> frame.hardwareType() == Ethernet.ARPHRD_LOOPBACK);
     private static final AddressFilter FOR_OTHERS =
             new AddressFilter(Conditions.FOR_OTHERS, frame -> frame.packetType() == PacketType.OTHER_HOST);
 
@@ -99,7 +99,7 @@ public record AddressFilter(Condition inKernel, Predicate<FrameBuf> inJava) {
             return -1;
         }
         int typeOrLength = frame.getUnsignedShort(at);
-        return typeOrLength < Conditions.FIRST_ETHER_TYPE ? EtherType.LLC : typeOrLength;
+        return Ethernet.isLength(typeOrLength) ? EtherType.LLC : typeOrLength;
     }
 
     /** A tag with the id 0 gives only a priority, and counts as none. */

@@ -2,7 +2,7 @@ package io.packetmmap.internal.socket;
 
 import io.netty.channel.unix.FileDescriptor;
 import io.packetmmap.internal.sys.EbpfPrograms;
-import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.wire.PacketTypes;
 import java.io.IOException;
 import org.jspecify.annotations.Nullable;
 
@@ -39,7 +39,7 @@ final class TurnTaker {
                 return EbpfPrograms.loadSocketFilter(
                         op(MOVE, 0, 0, 0, 0),
                         op(LOAD, 2, 1, PACKET_TYPE_IN_CONTEXT, 0),
-                        op(forOutgoing ? SKIP_UNLESS_EQUAL : SKIP_IF_EQUAL, 2, 0, 11, Linux.PACKET_OUTGOING),
+                        op(forOutgoing ? SKIP_UNLESS_EQUAL : SKIP_IF_EQUAL, 2, 0, 11, PacketTypes.PACKET_OUTGOING),
                         // r0 = &counter[0]
                         op(STORE, STACK, 0, -4, 0),
                         op(MOVE_REGISTER, 2, STACK, 0, 0),

@@ -1,6 +1,7 @@
 package io.packetmmap.internal.sys;
 
 import io.netty.channel.unix.FileDescriptor;
+import io.packetmmap.internal.wire.Ethernet;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.PacketAddress;
@@ -93,7 +94,7 @@ public record LinkInfo(String name, int index, @Nullable MacAddress mac, int mtu
     }
 
     static boolean hasMac(int hardwareType) {
-        return hardwareType == Linux.ARPHRD_ETHER || hardwareType == Linux.ARPHRD_LOOPBACK;
+        return Ethernet.isFramingOf(hardwareType);
     }
 
     public boolean isAny() {
@@ -102,17 +103,17 @@ public record LinkInfo(String name, int index, @Nullable MacAddress mac, int mtu
 
     /** Returns whether the hardware type is Ethernet. That of loopback is not, though its frames are. */
     public boolean isEthernet() {
-        return hardwareType == Linux.ARPHRD_ETHER;
+        return hardwareType == Ethernet.ARPHRD_ETHER;
     }
 
     public boolean isLoopback() {
-        return hardwareType == Linux.ARPHRD_LOOPBACK;
+        return hardwareType == Ethernet.ARPHRD_LOOPBACK;
     }
 
     /** Returns the header that its frames start with. A link of an unknown kind is read in cooked mode. */
     public LinkType linkType() {
         return switch (hardwareType) {
-            case Linux.ARPHRD_ETHER, Linux.ARPHRD_LOOPBACK -> LinkType.ETHERNET;
+            case Ethernet.ARPHRD_ETHER, Ethernet.ARPHRD_LOOPBACK -> LinkType.ETHERNET;
             case Linux.ARPHRD_NONE, Linux.ARPHRD_RAWIP -> LinkType.RAW_IP;
             case Linux.ARPHRD_IEEE80211_RADIOTAP -> LinkType.RADIOTAP;
             default -> LinkType.LINUX_SLL2;

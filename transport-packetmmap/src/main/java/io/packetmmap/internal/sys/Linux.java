@@ -85,12 +85,6 @@ public final class Linux {
     public static final int PACKET_FANOUT_FLAG_IGNORE_OUTGOING = 0x4000;
     public static final int PACKET_FANOUT_FLAG_DEFRAG = 0x8000;
 
-    public static final int PACKET_HOST = 0;
-    public static final int PACKET_BROADCAST = 1;
-    public static final int PACKET_MULTICAST = 2;
-    public static final int PACKET_OTHERHOST = 3;
-    public static final int PACKET_OUTGOING = 4;
-
     public static final int TP_STATUS_KERNEL = 0;
     public static final int TP_STATUS_USER = 1;
     public static final int TP_STATUS_COPY = 2;
@@ -133,9 +127,7 @@ public final class Linux {
     public static final int ETH_SS_FEATURES = 4;
     public static final int ETH_GSTRING_LEN = 32;
 
-    public static final int ARPHRD_ETHER = 1;
     public static final int ARPHRD_RAWIP = 519;
-    public static final int ARPHRD_LOOPBACK = 772;
     public static final int ARPHRD_IEEE80211_RADIOTAP = 803;
     public static final int ARPHRD_NONE = 0xfffe;
 

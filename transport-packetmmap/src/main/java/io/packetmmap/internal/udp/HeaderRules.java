@@ -2,6 +2,7 @@ package io.packetmmap.internal.udp;
 
 import io.packetmmap.codec.ChecksumVerdict;
 import io.packetmmap.codec.PacketHeaders;
+import io.packetmmap.internal.wire.Ethernet;
 import io.packetmmap.link.ChecksumState;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBuf;
@@ -10,8 +11,6 @@ import io.packetmmap.link.PacketType;
 
 /** The checks that the kernel makes of a packet's headers, whatever their addresses. */
 final class HeaderRules {
-    private static final int FIRST_TYPE = 12;
-    private static final int TAG = 4;
 
     private HeaderRules() {}
 
@@ -27,15 +26,15 @@ final class HeaderRules {
         if (!frame.linkType().equals(LinkType.ETHERNET)) {
             return false;
         }
-        int at = FIRST_TYPE;
+        int at = Ethernet.TYPE;
         while (isPriorityTag(frame.getInt(at))) {
-            at += TAG;
+            at += Ethernet.TAG_LENGTH;
         }
         return frame.getUnsignedShort(at) == ipType;
     }
 
     private static boolean isPriorityTag(int tag) {
-        return (tag >>> 16 == EtherType.VLAN || tag >>> 16 == EtherType.SERVICE_VLAN) && (tag & 0xfff) == 0;
+        return Ethernet.isStandardTag(tag >>> 16) && (tag & Ethernet.MAX_VLAN_ID) == 0;
     }
 
     static boolean isSoundIp(FrameBuf frame, PacketHeaders packet) {

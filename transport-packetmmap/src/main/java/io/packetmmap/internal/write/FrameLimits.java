@@ -1,18 +1,16 @@
 package io.packetmmap.internal.write;
 
+import io.packetmmap.internal.wire.Ethernet;
 import io.packetmmap.link.EtherType;
 import java.io.IOException;
 
 /** The kernel's rules on the length of a frame that is sent. It skips one that breaks them in silence. */
 public final class FrameLimits {
-    public static final int ETHERNET_HEADER = 14;
 
     /** Where an Ethernet frame has its outer EtherType, and the one behind a tag. */
-    public static final int OUTER_TYPE = 12;
+    public static final int OUTER_TYPE = Ethernet.TYPE;
 
-    public static final int INNER_TYPE = 16;
-
-    private static final int TAG = 4;
+    public static final int INNER_TYPE = OUTER_TYPE + Ethernet.TAG_LENGTH;
 
     private final int linkHeader;
     private final boolean anyTagIsFree;
@@ -42,11 +40,12 @@ public final class FrameLimits {
     public void checkBeyondMtu(int length, int outerType, int innerType, int mtu, String link) throws IOException {
         boolean tagged = EtherType.isVlanTag(outerType);
         boolean tagIsFree = outerType == EtherType.VLAN || (tagged && anyTagIsFree);
-        long allowed = most(mtu) + (tagIsFree ? TAG : 0);
+        long allowed = most(mtu) + (tagIsFree ? Ethernet.TAG_LENGTH : 0);
         if (length <= allowed) {
             return;
         }
-        long withTags = most(mtu) + (!tagged ? 0 : EtherType.isVlanTag(innerType) ? 2 * TAG : TAG);
+        long withTags = most(mtu)
+                + (!tagged ? 0 : EtherType.isVlanTag(innerType) ? 2 * Ethernet.TAG_LENGTH : Ethernet.TAG_LENGTH);
         String cure = length <= withTags
                 ? ". Its VLAN tag counts against the MTU here: raise the MTU by " + (withTags - allowed)
                 : "";
