@@ -1,12 +1,16 @@
 package io.packetmmap;
 
 import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.classes;
+import static com.tngtech.archunit.lang.syntax.ArchRuleDefinition.noClasses;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import com.tngtech.archunit.core.domain.JavaClass;
 import com.tngtech.archunit.core.domain.JavaClasses;
 import com.tngtech.archunit.core.importer.ClassFileImporter;
 import com.tngtech.archunit.core.importer.ImportOption;
+import io.netty.channel.ChannelPipeline;
+import io.packetmmap.internal.batch.PackedBatch;
+import io.packetmmap.link.CompositeFrameBatch;
 import java.util.ArrayDeque;
 import java.util.HashMap;
 import java.util.HashSet;
@@ -26,23 +30,29 @@ class ArchitectureTest {
 
     @ParameterizedTest
     @CsvSource({
-        "link, link,",
-        "sys, sys link,",
-        "internal.buffer, internal.buffer link,",
-        "ring, ring link sys internal.buffer,",
-        "filter, filter link sys,",
+        "internal.wire, link,",
+        "link, internal.wire,",
+        "internal.batch, link,",
+        "internal.datagram, internal.wire link,",
+        "internal.write, internal.batch internal.datagram internal.wire link,",
+        "internal.sys, internal.wire link,",
+        "internal.ring, internal.sys internal.write internal.batch internal.wire link,",
+        "internal.bpf, internal.sys internal.wire link,",
+        "filter, internal.bpf internal.sys link,",
         "internal.loop, internal.loop,",
-        "internal.socket, internal.socket internal.buffer ring sys filter link,",
-        "internal.io, internal.io internal.socket internal.loop internal.buffer ring sys link,",
-        "internal.server, internal.server internal.loop internal.buffer link,",
-        "internal.udp, internal.udp internal.socket internal.loop codec sys filter link,",
-        "channel, channel internal link sys ring filter, io.micrometer",
-        "codec, codec link internal.buffer,",
-        "pcap, pcap link internal.buffer, com.github.luben net.jpountz",
-        "testkit, testkit link pcap channel internal.buffer internal.server internal.socket,"
+        "internal.socket, internal.ring internal.bpf internal.sys internal.datagram internal.wire filter link,",
+        "internal.io, internal.socket internal.loop internal.ring internal.sys internal.write internal.batch internal.datagram internal.wire link,",
+        "internal.server, internal.loop internal.write internal.datagram link,",
+        "internal.channel, internal.io internal.socket internal.server internal.loop internal.ring internal.sys internal.datagram internal.wire channel filter link,",
+        "internal.udp, internal.channel internal.io internal.socket internal.loop internal.bpf internal.sys internal.wire channel codec filter link,",
+        "channel, internal filter link, io.micrometer",
+        "codec, internal.batch internal.wire link,",
+        "pcap, internal.batch internal.wire link, com.github.luben net.jpountz",
+        "testkit, internal.channel internal.socket internal.server internal.loop internal.write internal.batch internal.datagram internal.wire channel pcap link,"
     })
     void aPackageImportsOnlyWhatItMay(String name, String allowed, String optional) {
-        Stream<String> own = Stream.of(allowed.split(" ", -1)).map(each -> "io.packetmmap." + each + "..");
+        Stream<String> own =
+                Stream.of((name + " " + allowed).split(" ", -1)).map(each -> "io.packetmmap." + each + "..");
         String libraries = "java io.netty org.jspecify" + (optional == null ? "" : " " + optional);
         Stream<String> outside = Stream.of(libraries.split(" ", -1)).map(each -> each + "..");
         classes()
@@ -60,7 +70,7 @@ class ArchitectureTest {
         "codec, io.netty.channel.epoll",
         "pcap, io.netty.channel.epoll",
         "testkit, io.netty.channel.epoll",
-        "ring, io.netty.channel"
+        "internal.ring, io.netty.channel"
     })
     void aPackageStaysAwayFromNativeCodeOrChannels(String name, String forbidden) {
         classes()
@@ -69,6 +79,57 @@ class ArchitectureTest {
                 .should()
                 .onlyDependOnClassesThat()
                 .resideOutsideOfPackages(forbidden + "..", "io.netty.channel.unix..")
+                .check(LIBRARY);
+    }
+
+    @Test
+    void whatIsNotExportedIsUnderInternal() {
+        classes()
+                .should()
+                .resideInAnyPackage(
+                        "io.packetmmap.(channel|codec|filter|link|pcap|testkit)", "io.packetmmap.internal.*")
+                .check(LIBRARY);
+    }
+
+    @Test
+    void noInternalClassKnowsAChannelOfOursAndWireKnowsOnlyValues() {
+        noClasses()
+                .that()
+                .resideInAPackage("io.packetmmap.internal..")
+                .should()
+                .dependOnClassesThat()
+                .haveNameMatching("io.packetmmap.channel.*(Channel|Config)")
+                .check(LIBRARY);
+        noClasses()
+                .that()
+                .resideInAPackage("io.packetmmap.internal.wire")
+                .should()
+                .dependOnClassesThat()
+                .haveNameMatching("io.packetmmap.link.*Frame.*")
+                .check(LIBRARY);
+    }
+
+    @Test
+    void readingAndWritingReachThePipelineOnlyThroughChannelEvents() {
+        noClasses()
+                .that()
+                .resideInAnyPackage("io.packetmmap.internal.(io|write|channel)")
+                .should()
+                .dependOnClassesThat()
+                .areAssignableTo(ChannelPipeline.class)
+                .check(LIBRARY);
+    }
+
+    @Test
+    void onlyWriteTellsTheFormsOfAWriteApart() {
+        noClasses()
+                .that()
+                .resideInAnyPackage("io.packetmmap.internal.(io|write|server)")
+                .and()
+                .doNotHaveSimpleName("Write")
+                .should()
+                .dependOnClassesThat()
+                .belongToAnyOf(PackedBatch.class, CompositeFrameBatch.class)
                 .check(LIBRARY);
     }
 

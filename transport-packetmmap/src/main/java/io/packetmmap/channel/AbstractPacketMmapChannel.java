@@ -8,17 +8,25 @@ import io.netty.channel.ChannelMetadata;
 import io.netty.channel.ChannelOutboundBuffer;
 import io.netty.channel.ChannelPromise;
 import io.netty.channel.EventLoop;
+import io.netty.channel.MaxMessagesRecvByteBufAllocator;
 import io.netty.util.internal.PlatformDependent;
+import io.packetmmap.internal.batch.BoundRing;
+import io.packetmmap.internal.channel.ChannelKind;
+import io.packetmmap.internal.channel.ForwardingUnsafe;
+import io.packetmmap.internal.channel.Lifecycle;
+import io.packetmmap.internal.channel.OptionStore;
+import io.packetmmap.internal.channel.TxAllocator;
 import io.packetmmap.internal.io.ChannelEvents;
 import io.packetmmap.internal.io.FrameReader;
 import io.packetmmap.internal.io.IoDriver;
-import io.packetmmap.internal.io.WriteGatherer;
-import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.internal.loop.Readiness;
+import io.packetmmap.internal.loop.YieldingTask;
 import io.packetmmap.internal.socket.Membership;
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.internal.sys.Linux;
 import io.packetmmap.internal.sys.PacketSocket;
+import io.packetmmap.internal.write.Writability;
+import io.packetmmap.internal.write.WriteGatherer;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.MacAddress;
@@ -28,6 +36,7 @@ import java.io.IOException;
 import java.net.SocketAddress;
 import java.nio.channels.AlreadyBoundException;
 import java.nio.channels.ClosedChannelException;
+import java.util.Objects;
 import java.util.concurrent.Executor;
 import org.jspecify.annotations.Nullable;
 
@@ -40,14 +49,15 @@ import org.jspecify.annotations.Nullable;
  * The close future completes once the kernel's socket is gone.
  */
 public abstract class AbstractPacketMmapChannel extends AbstractChannel {
-    /** Netty's traffic shapers take the first of these flags, so this is the last. */
-    private static final int LINK_WRITABILITY_INDEX = 31;
 
-    private final ChannelKind kind;
+    final OptionStore options;
+
     private final ChannelMetadata metadata;
     private final PacketMmapChannelConfig config;
     private final Lifecycle lifecycle;
     private final TxAllocator txAllocator;
+    private final YieldingTask refuseMoreWrites =
+            new YieldingTask(this, () -> ringUnsafe().flush0());
 
     /** A failed bind closes a socket that the user has handed over, and so the channel. */
     private final boolean bindsOnce;
@@ -57,17 +67,15 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
     /** Set while the channel is bound and can send. Written on the event loop. */
     private @Nullable WriteGatherer gatherer;
 
-    /** A read that was asked for before the bind. */
-    private volatile boolean readOnceBound;
-
     AbstractPacketMmapChannel(ChannelKind kind, @Nullable PacketSocket adopted) {
         super(null);
         PacketMmap.ensureAvailability();
-        this.kind = kind;
+
         bindsOnce = adopted != null;
         metadata = new ChannelMetadata(kind == ChannelKind.DATAGRAMS, FrameReader.DEFAULT_FRAMES_PER_TURN);
-        config = new PacketMmapChannelConfig(this, kind, this::autoReadCleared);
-        lifecycle = new Lifecycle(this, adopted);
+        options = new OptionStore(kind);
+        config = new PacketMmapChannelConfig(this, options, this::autoReadCleared);
+        lifecycle = new Lifecycle(this, options, new Events(), adopted);
         txAllocator = new TxAllocator(config, lifecycle::driver);
     }
 
@@ -82,8 +90,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
     /** Returns the counters as they are now. This makes one system call. */
     public final PacketMmapStatistics statistics() {
-        IoDriver driver = driver();
-        return driver == null ? PacketMmapStatistics.ZERO : new PacketMmapStatistics(driver.socket);
+        return new PacketMmapStatistics(lifecycle.statistics(), null);
     }
 
     /**
@@ -126,7 +133,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
             return newFailedFuture(new ClosedChannelException());
         }
         try {
-            config.setMembership(new Membership(type, mac), member);
+            options.setMembership(new Membership(type, mac), member);
             return newSucceededFuture();
         } catch (IOException e) {
             return newFailedFuture(e);
@@ -215,9 +222,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
     /** The first half of a bind: the rings are made off the event loop, and then Netty's bind calls {@link #doBind}. */
     private void beginBind(PacketAddress address, ChannelPromise promise) {
-        PendingBind bind = new PendingBind(this, config, kind, address, txAllocator.ordinary(), ringUnsafe()::bind);
-        lifecycle.beginBind(bind);
-        bind.result.addListener(bound -> {
+        lifecycle.beginBind(address, txAllocator.ordinary(), ringUnsafe()::bind).addListener(bound -> {
             if (bound.isSuccess()) {
                 promise.trySuccess();
                 resumeLater();
@@ -229,29 +234,23 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
     @Override
     protected final void doBind(SocketAddress localAddress) {
-        RingSocket socket = lifecycle.binding().socket().join();
         try {
-            socket.bind();
-            lifecycle.finishBind(new IoDriver(this, new Events(), config.writing, socket));
+            RingSocket socket = lifecycle.finishBind();
+            PacketAddress address = (PacketAddress) localAddress;
+            MacAddress mac = address.mac() == null ? socket.plan.link().mac() : null;
+            local = mac == null ? address : address.withMac(mac);
+            attr(BoundRing.KEY).set(Objects.requireNonNull(driver()).override);
+            if (socket.tx != null) {
+                gatherer = new WriteGatherer(this, ringUnsafe().outboundBuffer());
+            }
         } catch (IOException e) {
             // Netty fails the bind with it. The released signature has no checked exception.
             PlatformDependent.throwException(e);
         }
-        PacketAddress address = (PacketAddress) localAddress;
-        MacAddress mac = address.mac() == null ? socket.plan.link().mac() : null;
-        local = mac == null ? address : address.withMac(mac);
-        if (socket.tx != null) {
-            gatherer = new WriteGatherer(this, ringUnsafe().outboundBuffer());
-        }
-        if (readOnceBound) {
-            LoopTasks.execute(this, this::doBeginRead);
-        }
     }
 
     private void bindFailed(Throwable cause, ChannelPromise promise) {
-        if (isOpen()) {
-            config.thaw();
-        }
+
         promise.tryFailure(cause);
         if (bindsOnce) {
             unsafe().close(unsafe().voidPromise());
@@ -263,23 +262,11 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
         }
     }
 
-    /** Catches up with the link and with waiting writes, after the events of a bind or a registration. */
     private void resumeLater() {
-        IoDriver driver = driver();
-        if (driver != null) {
-            LoopTasks.execute(this, () -> {
-                try {
-                    lifecycle.readLinkNews();
-                    driver.catchUp();
-                    if (driver.isRunning()) {
-                        started();
-                        ringUnsafe().flush0();
-                    }
-                } catch (RuntimeException | OutOfMemoryError cause) {
-                    fail(cause);
-                }
-            });
-        }
+        lifecycle.resumeLater(() -> {
+            started();
+            ringUnsafe().flush0();
+        });
     }
 
     @Override
@@ -294,30 +281,28 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
     @Override
     protected void doBeginRead() {
-        IoDriver driver = driver();
-        readOnceBound = driver == null;
-        if (driver != null) {
-            driver.requestRead();
-        }
+        lifecycle.requestRead();
     }
 
     @Override
     protected final void doWrite(ChannelOutboundBuffer out) throws Exception {
         IoDriver driver = driver();
-        try {
-            if (driver != null) {
-                driver.write(out);
-            }
-        } catch (Throwable cause) {
-            // Netty would only shut the output down, which ends the channel with no close future and no event.
-            fail(cause);
+        if (driver != null && driver.writer != null) {
+            driver.writer.flush();
+        } else if (driver != null) {
+            refuseWrites(driver.socket, out);
         }
     }
 
-    private void fail(Throwable cause) {
-        if (isOpen()) {
-            pipeline().fireExceptionCaught(cause);
-            ringUnsafe().closeBecause(cause);
+    private void refuseWrites(RingSocket socket, ChannelOutboundBuffer out) {
+        String reason = socket.plan.link().isAny() ? "it is bound to \"any\"" : "TX_RING_BYTES is 0";
+        // A listener may write again on each failure.
+        for (int left = out.size(); left > 0; left--) {
+            socket.counters.failed.add(1);
+            out.remove(new IOException("this channel only receives: " + reason));
+        }
+        if (!out.isEmpty()) {
+            refuseMoreWrites.schedule();
         }
     }
 
@@ -331,10 +316,6 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
     /** Returns whether frames are wanted without a request for each. */
     boolean readsOn() {
         return config.isAutoRead();
-    }
-
-    boolean takeHasSentElsewhere() {
-        return false;
     }
 
     void doConnect(SocketAddress remote, @Nullable SocketAddress localAddress, ChannelPromise promise) {
@@ -355,13 +336,9 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
     /** The channel is leaving its loop, or has begun to close. */
     void stopped() {}
 
-    /** Takes effect at once, on any thread, so that it cannot undo a later {@code read()}. */
+    /** For any thread. */
     void autoReadCleared() {
-        readOnceBound = false;
-        IoDriver driver = driver();
-        if (driver != null) {
-            driver.cancelRead();
-        }
+        lifecycle.cancelRead();
     }
 
     final Lifecycle.State state() {
@@ -375,7 +352,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
     /** Only while the channel is binding. */
     final ChannelFuture bindResult() {
-        return lifecycle.binding().result;
+        return lifecycle.bindResult();
     }
 
     private RingUnsafe ringUnsafe() {
@@ -384,32 +361,24 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
     /** Turns what the machinery reports into the pipeline's events. */
     private final class Events implements ChannelEvents {
-        private @Nullable Runnable beforeReads;
-
-        @Override
-        public void runBeforeReads(@Nullable Runnable work) {
-            beforeReads = work;
-        }
 
         @Override
         public void frameRead(FrameBuf frame) {
-            if (beforeReads != null) {
-                beforeReads.run();
-            }
+
             deliver(frame);
         }
 
         @Override
         public void batchRead(FrameBatch batch) {
-            if (beforeReads != null) {
-                beforeReads.run();
-            }
+
             pipeline().fireChannelRead(batch);
         }
 
         @Override
-        public boolean readsBatches() {
-            return kind == ChannelKind.FRAMES && config.get(PacketMmapChannelOption.READ_BATCHES);
+        public int framesPerTurn() {
+            return config.getRecvByteBufAllocator() instanceof MaxMessagesRecvByteBufAllocator allocator
+                    ? allocator.maxMessagesPerRead()
+                    : FrameReader.DEFAULT_FRAMES_PER_TURN;
         }
 
         @Override
@@ -423,20 +392,9 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
         }
 
         @Override
-        public boolean takeHasSentElsewhere() {
-            return AbstractPacketMmapChannel.this.takeHasSentElsewhere();
-        }
-
-        @Override
-        public void writesMayResume() {
-            ringUnsafe().flush0();
-        }
-
-        @Override
         public void linkChanged(boolean up) {
-            ChannelOutboundBuffer out = ringUnsafe().outboundBuffer();
-            if (out != null && gatherer != null) {
-                out.setUserDefinedWritability(LINK_WRITABILITY_INDEX, up);
+            if (gatherer != null) {
+                Writability.LINK.set(ringUnsafe().outboundBuffer(), up);
             }
             onLinkChanged(up);
             pipeline().fireUserEventTriggered(up ? LinkStateEvent.UP : LinkStateEvent.DOWN);
@@ -459,7 +417,15 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
         @Override
         public void failed(Throwable cause) {
-            fail(cause);
+            if (isOpen()) {
+                pipeline().fireExceptionCaught(cause);
+                ringUnsafe().closeBecause(cause);
+            }
+        }
+
+        @Override
+        public void close() {
+            unsafe().close(unsafe().voidPromise());
         }
     }
 
@@ -470,10 +436,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
                 if (isCompatible(loop)) {
                     RingUnsafe.this.register(loop, promise);
                 } else {
-                    promise.setFailure(
-                            new IllegalStateException("incompatible event loop: a packet channel cannot run on "
-                                    + "NIO. Use new MultiThreadIoEventLoopGroup(PacketMmapIoHandler.newFactory()), or an epoll "
-                                    + "group, or an io_uring group on Linux 5.13 or later"));
+                    promise.setFailure(Readiness.incompatibleLoop());
                 }
             }
 
@@ -501,7 +464,9 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
             public void close(ChannelPromise promise) {
                 IoDriver driver = driver();
                 if (driver != null) {
-                    driver.beforeClose();
+                    if (driver.writer != null) {
+                        driver.writer.beforeClose();
+                    }
                     sendWhatWaitsForALoop(driver);
                 }
                 RingUnsafe.this.close(promise);
@@ -580,7 +545,7 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
                 beforeUnboundFlush(out);
             }
             IoDriver driver = driver();
-            boolean mustWait = driver == null ? state() == Lifecycle.State.BINDING : driver.isWriteWaiting();
+            boolean mustWait = driver == null ? state() == Lifecycle.State.BINDING : !driver.isRunning();
             // After a forced close, this is what fails the writes.
             if (!mustWait || state() == Lifecycle.State.CLOSED) {
                 super.flush0();

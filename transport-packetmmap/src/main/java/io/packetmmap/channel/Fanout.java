@@ -31,6 +31,10 @@ import org.jspecify.annotations.Nullable;
  * }</pre>
  */
 public final class Fanout {
+    static {
+        FanoutGroups.Access.provide(fanout -> ((Fanout) fanout).groups);
+    }
+
     private final FanoutGroups.Settings settings;
     private final FanoutGroups groups;
 
@@ -155,10 +159,6 @@ public final class Fanout {
                 bound.close().addListener(closed -> result.setFailure(done.cause()));
             }
         });
-    }
-
-    FanoutGroups groups() {
-        return groups;
     }
 
     @Override

@@ -3,12 +3,12 @@ package io.packetmmap.channel;
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelPromise;
-import io.netty.util.internal.StringUtil;
 import io.packetmmap.filter.PacketFilter;
 import io.packetmmap.internal.batch.Batches;
-import io.packetmmap.internal.batch.FlushMarker;
+import io.packetmmap.internal.channel.ChannelKind;
 import io.packetmmap.internal.io.IoDriver;
 import io.packetmmap.internal.loop.LoopTasks;
+import io.packetmmap.internal.write.Write;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
@@ -71,7 +71,7 @@ public final class PacketMmapChannel extends AbstractPacketMmapChannel {
         } catch (IOException framesKeepComing) {
             // The drain then ends after one lap of the ring.
         }
-        LoopTasks.execute(this, driver::drainAndClose);
+        LoopTasks.execute(this, driver.override::drainAndClose);
         return closeFuture();
     }
 
@@ -104,13 +104,9 @@ public final class PacketMmapChannel extends AbstractPacketMmapChannel {
 
     @Override
     protected Object filterOutboundMessage(Object message) {
-        if (message instanceof ByteBuf frame) {
-            return FlushMarker.ifEmpty(frame);
+        if (!Write.isOfFrames(message)) {
+            throw Write.unsupported(message, "ByteBuf, LinkDatagram, FrameBatch");
         }
-        if (message instanceof LinkDatagram || Batches.isOurKind(message)) {
-            return Batches.forWrite(message);
-        }
-        throw new UnsupportedOperationException("unsupported message type: " + StringUtil.simpleClassName(message)
-                + " (expected: ByteBuf, LinkDatagram, FrameBatch)");
+        return Write.ofFrames(message);
     }
 }

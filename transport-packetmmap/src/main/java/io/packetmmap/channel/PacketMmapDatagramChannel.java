@@ -4,12 +4,15 @@ import io.netty.buffer.ByteBuf;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelOutboundBuffer;
 import io.netty.channel.ChannelPromise;
-import io.netty.util.internal.StringUtil;
-import io.packetmmap.internal.batch.FlushMarker;
+import io.packetmmap.internal.channel.ChannelKind;
+import io.packetmmap.internal.channel.Lifecycle;
+import io.packetmmap.internal.channel.OptionSpec;
 import io.packetmmap.internal.datagram.DatagramHeader;
 import io.packetmmap.internal.datagram.DatagramSplitter;
 import io.packetmmap.internal.io.IoDriver;
 import io.packetmmap.internal.socket.SocketPlan;
+import io.packetmmap.internal.write.FlushMarker;
+import io.packetmmap.internal.write.Write;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
 import io.packetmmap.link.PacketAddress;
@@ -67,7 +70,7 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
 
     @Override
     public boolean isActive() {
-        return super.isActive() || (isOpen() && isRegistered() && config().get(OptionSpec.activeOnRegistration()));
+        return super.isActive() || (isOpen() && isRegistered() && options.get(OptionSpec.activeOnRegistration()));
     }
 
     @Override
@@ -81,8 +84,7 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
             return message;
         }
         if (!(message instanceof ByteBuf payload)) {
-            throw new UnsupportedOperationException("unsupported message type: " + StringUtil.simpleClassName(message)
-                    + " (expected: LinkDatagram, ByteBuf)");
+            throw Write.unsupported(message, "LinkDatagram, ByteBuf");
         }
         PacketAddress peer = remote;
         if (peer == null) {
@@ -142,7 +144,7 @@ public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
             }
             SocketPlan plan = driver.socket.plan;
             DatagramHeader.checkPeer(
-                    peer, plan.address(), driver::isOnLink, plan.link().mac() != null);
+                    peer, plan.address(), driver.link::hasName, plan.link().mac() != null);
             if (peer.vlanId() != PacketAddress.NO_VLAN && plan.losesTags()) {
                 throw new IOException("cannot connect to " + peer + ": RING_VERSION V1 drops the VLAN tag");
             }

@@ -1,11 +1,10 @@
 package io.packetmmap.channel;
 
-import static io.packetmmap.channel.PacketMmapChannelOption.CHILD_IDLE_MILLIS;
-import static io.packetmmap.channel.PacketMmapChannelOption.CHILD_QUEUE_FRAMES;
-import static io.packetmmap.channel.PacketMmapChannelOption.MAX_CHILDREN;
-
 import io.netty.channel.ChannelOption;
 import io.netty.channel.ServerChannel;
+import io.packetmmap.internal.channel.ChannelKind;
+import io.packetmmap.internal.io.FrameReader;
+import io.packetmmap.internal.io.FrameWriter;
 import io.packetmmap.internal.io.IoDriver;
 import io.packetmmap.internal.ring.RingShape;
 import io.packetmmap.internal.ring.RxRing;
@@ -84,29 +83,24 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
     void started() {
         IoDriver driver = Objects.requireNonNull(driver());
         RxRing ring = driver.socket.rx;
-        if (ring == null) {
+        FrameReader reader = driver.reader;
+        if (ring == null || reader == null) {
             return;
         }
         if (children == null) {
-            children = new Children(this, new Host(driver, ring), limits(driver, ring));
+            children = new Children(this, new Host(reader, driver.writer, ring), limits(driver, ring));
             if (acceptOnceBound) {
                 children.requestAccept();
             }
         }
         children.start();
-        driver.requestRead();
+        reader.requestRead();
     }
 
     private ChildLimits limits(IoDriver driver, RxRing ring) {
         RingShape shape = Objects.requireNonNull(driver.socket.plan.receiving().ring());
-        return new ChildLimits(
-                config().get(MAX_CHILDREN),
-                config().get(ChannelOption.SO_BACKLOG),
-                config().get(CHILD_QUEUE_FRAMES),
-                config().get(CHILD_IDLE_MILLIS),
-                ring.slots(),
-                shape.bytes(),
-                driver.socket.plan.layout().hasBlocks() ? 0 : shape.frameSize());
+        return options.childLimits(
+                ring.slots(), shape.bytes(), driver.socket.plan.layout().hasBlocks() ? 0 : shape.frameSize());
     }
 
     /** A read asks for a child. Frames are read for the children, whatever the server has been asked itself. */
@@ -175,11 +169,13 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
     }
 
     private final class Host implements ChildHost {
-        private final IoDriver driver;
+        private final FrameReader reader;
+        private final @Nullable FrameWriter writer;
         private final RxRing ring;
 
-        Host(IoDriver driver, RxRing ring) {
-            this.driver = driver;
+        Host(FrameReader reader, @Nullable FrameWriter writer, RxRing ring) {
+            this.reader = reader;
+            this.writer = writer;
             this.ring = ring;
         }
 
@@ -200,17 +196,19 @@ public final class PacketMmapServerChannel extends AbstractPacketMmapChannel imp
 
         @Override
         public void resumeReading() {
-            driver.requestRead();
+            reader.requestRead();
         }
 
         @Override
         public boolean isWriteWaiting() {
-            return driver.isWriteWaiting();
+            return !isRegistered() || (writer != null && writer.isWaiting());
         }
 
         @Override
         public void restageWrites() {
-            driver.restageWrites();
+            if (writer != null) {
+                writer.restage();
+            }
         }
     }
 }

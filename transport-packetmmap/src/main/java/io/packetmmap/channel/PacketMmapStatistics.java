@@ -1,17 +1,11 @@
 package io.packetmmap.channel;
 
-import io.packetmmap.internal.ring.RxRing;
-import io.packetmmap.internal.ring.TxRing;
-import io.packetmmap.internal.socket.RingSocket;
-import io.packetmmap.internal.socket.SocketCounters;
+import io.packetmmap.internal.socket.SocketStatistics;
 import io.packetmmap.internal.udp.UdpCounters;
-import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /** A channel's counters at one moment. They count from the bind, never reset, and outlast the close. Immutable. */
 public final class PacketMmapStatistics {
-    static final PacketMmapStatistics ZERO = new PacketMmapStatistics(new SocketCounters(), 0, null, null);
-
     private final long received;
     private final long dropped;
     private final long truncated;
@@ -25,38 +19,20 @@ public final class PacketMmapStatistics {
     private final double rxOccupancy;
     private final double txOccupancy;
 
-    PacketMmapStatistics(RingSocket socket) {
-        this(socket.counters, socket.collectDrops(), socket.rx, socket.tx);
-    }
-
-    private PacketMmapStatistics(SocketCounters counters, long dropped, @Nullable RxRing rx, @Nullable TxRing tx) {
-        received = counters.received.get();
-        this.dropped = dropped;
-        truncated = rx == null ? 0 : rx.truncatedFrames();
-        sent = counters.sent.get();
-        failed = counters.failed.get();
-        held = rx == null ? 0 : rx.heldFrames();
-        copied = rx == null ? 0 : rx.copiedFrames();
-        rxOccupancy = rx == null ? 0 : rx.occupancy();
-        txOccupancy = tx == null ? 0 : tx.occupancy();
-        rejected = 0;
-        unseen = 0;
-        discardedFragments = 0;
-    }
-
-    PacketMmapStatistics(List<PacketMmapStatistics> rings, UdpCounters datagrams) {
-        received = datagrams.received.get();
-        dropped = rings.stream().mapToLong(ring -> ring.dropped).sum() + datagrams.dropped.get();
-        truncated = rings.stream().mapToLong(ring -> ring.truncated).sum();
-        sent = 0;
-        failed = 0;
-        held = rings.stream().mapToLong(ring -> ring.held).sum();
-        copied = rings.stream().mapToLong(ring -> ring.copied).sum();
-        rxOccupancy = rings.get(rings.size() - 1).rxOccupancy;
-        txOccupancy = 0;
-        rejected = datagrams.rejected.get();
-        unseen = datagrams.unseen.get();
-        discardedFragments = datagrams.discardedFragments.get();
+    /** The second argument is null unless the channel is a UDP one. */
+    PacketMmapStatistics(SocketStatistics socket, @Nullable UdpCounters datagrams) {
+        received = datagrams == null ? socket.received() : datagrams.received.get();
+        dropped = socket.dropped() + (datagrams == null ? 0 : datagrams.dropped.get());
+        truncated = socket.truncated();
+        sent = socket.sent();
+        failed = socket.failed();
+        held = socket.held();
+        copied = socket.copied();
+        rxOccupancy = socket.rxOccupancy();
+        txOccupancy = socket.txOccupancy();
+        rejected = datagrams == null ? 0 : datagrams.rejected.get();
+        unseen = datagrams == null ? 0 : datagrams.unseen.get();
+        discardedFragments = datagrams == null ? 0 : datagrams.discardedFragments.get();
     }
 
     /** Returns the frames read from the RX ring and passed on. */

@@ -15,8 +15,10 @@ import io.netty.channel.EventLoop;
 import io.netty.channel.socket.DatagramChannel;
 import io.netty.channel.socket.DatagramChannelConfig;
 import io.netty.channel.socket.SocketProtocolFamily;
+import io.packetmmap.internal.channel.ForwardingUnsafe;
 import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.internal.loop.Readiness;
+import io.packetmmap.internal.udp.UdpParts;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.InetSocketAddress;
@@ -63,7 +65,7 @@ public final class PacketMmapUdpChannel extends AbstractChannel implements Datag
     public PacketMmapUdpChannel(@Nullable SocketProtocolFamily family) {
         super(null);
         PacketMmap.ensureAvailability();
-        parts = new UdpParts(this, family);
+        parts = new UdpParts(this, family, DropEvent::new);
     }
 
     /**
@@ -71,7 +73,7 @@ public final class PacketMmapUdpChannel extends AbstractChannel implements Datag
      * This makes one system call, on any thread.
      */
     public PacketMmapStatistics statistics() {
-        return parts.statistics();
+        return parts.statistics(PacketMmapStatistics::new);
     }
 
     /**

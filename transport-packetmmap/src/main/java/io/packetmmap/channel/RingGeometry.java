@@ -22,9 +22,6 @@ public final class RingGeometry {
     /** Holds the largest frame that offloading makes. */
     private static final int V3_BLOCK = 128 << 10;
 
-    /** The kernel numbers the blocks of a V3 RX ring in 16 bits. With more it stops at that one, and counts no drops. */
-    private static final int MAX_V3_BLOCKS = 1 << 16;
-
     private static final int MAX_BLOCK_SIZE = 1 << 30;
 
     private final int blockSize;
@@ -49,7 +46,8 @@ public final class RingGeometry {
                 pageSize >= 4096 && Integer.bitCount(pageSize) == 1,
                 "the page size " + pageSize + " is not a power of two from 4096");
         boolean packed = version == RingVersion.V3;
-        int frameSize = (int) roundUp(version.layout().overhead() + Ethernet.TAGGED_HEADER_LENGTH + mtu, CACHE_LINE);
+        int frameSize = (int)
+                roundUp(FrameLayout.of(version.name()).overhead() + Ethernet.TAGGED_HEADER_LENGTH + mtu, CACHE_LINE);
         int smallest =
                 (int) Math.max(pageSize, powerOfTwoFrom(frameSize + (packed ? FrameLayout.BLOCK_HEADER_SIZE : 0)));
         require(
@@ -62,7 +60,7 @@ public final class RingGeometry {
         while (blockSize > smallest && bytes / blockSize < (packed ? 8 : 4)) {
             blockSize /= 2;
         }
-        int mostBlocks = packed ? MAX_V3_BLOCKS : Integer.MAX_VALUE;
+        int mostBlocks = packed ? FrameLayout.MAX_V3_BLOCKS : Integer.MAX_VALUE;
         while (packed && bytes / blockSize > mostBlocks && blockSize < MAX_BLOCK_SIZE) {
             blockSize *= 2;
         }
@@ -83,7 +81,7 @@ public final class RingGeometry {
             int blockSize, int blockCount, int frameSize, int pageSize, @Nullable Integer frameCount) {
         requireMultiple("block size", blockSize, pageSize, pageSize);
         require(blockCount >= 1, "the block count " + blockCount + " is too small. The least is 1");
-        requireMultiple("frame size", frameSize, Linux.TPACKET_ALIGNMENT, minFrameSize(RingVersion.V2));
+        requireMultiple("frame size", frameSize, Linux.TPACKET_ALIGNMENT, FrameLayout.V2.leastSlotSize());
         require(
                 frameSize <= blockSize,
                 "the frame size " + frameSize + " exceeds the block size " + blockSize + ". Use frames of " + blockSize
@@ -99,24 +97,6 @@ public final class RingGeometry {
                 "the frame count " + frameCount + " does not match " + blockCount + " blocks of " + perBlock
                         + " frames. It must be " + frames);
         return new RingGeometry(blockSize, blockCount, frameSize);
-    }
-
-    /** Checks the rules that depend on the version. */
-    RingShape shapeFor(RingVersion version) {
-        requireMultiple(version + " frame size", frameSize, Linux.TPACKET_ALIGNMENT, minFrameSize(version));
-        return new RingShape(blockSize, blockCount, frameSize);
-    }
-
-    /** Checks the rule that holds for an RX ring alone. */
-    void checkForReceiving(RingVersion version) {
-        require(
-                version != RingVersion.V3 || blockCount <= MAX_V3_BLOCKS,
-                blockCount + " blocks are too many for V3. The most is " + MAX_V3_BLOCKS + ": use larger blocks");
-    }
-
-    /** More than the kernel asks: in a smaller slot it would place the frame past the slot's end. */
-    private static int minFrameSize(RingVersion version) {
-        return (int) roundUp(version.layout().overhead(), Linux.TPACKET_ALIGNMENT);
     }
 
     private static void requireMultiple(String name, int value, int unit, int least) {
@@ -176,11 +156,7 @@ public final class RingGeometry {
      * block up to a power of two.
      */
     public long wastedBytes() {
-        return kernelBytes() - (long) frameSize * frameCount();
-    }
-
-    long kernelBytes() {
-        return powerOfTwoFrom(blockSize) * blockCount;
+        return new RingShape(blockSize, blockCount, frameSize).kernelBytes() - (long) frameSize * frameCount();
     }
 
     @Override

@@ -1,7 +1,5 @@
 package io.packetmmap.channel;
 
-import io.packetmmap.internal.ring.FrameLayout;
-
 /** The layout of a channel's rings. */
 public enum RingVersion {
     /** As {@link #V2}, but with time stamps in microseconds, and the kernel drops the VLAN tag. */
@@ -9,13 +7,5 @@ public enum RingVersion {
     /** One frame in each slot, handed over at once. For protocols. */
     V2,
     /** Frames packed into blocks, handed over when full or after a timeout. For capture. */
-    V3;
-
-    FrameLayout layout() {
-        return switch (this) {
-            case V1 -> FrameLayout.V1;
-            case V2 -> FrameLayout.V2;
-            case V3 -> FrameLayout.V3;
-        };
-    }
+    V3
 }

@@ -29,10 +29,15 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>Make one with {@link CompositeFrameBatch}. Do not extend this class: it may gain methods.
  */
+@SuppressWarnings("InvalidBlockTag") // Error Prone does not know that @hidden is for members too.
 public abstract class FrameBatch extends AbstractReferenceCounted {
     private final BitSet leftOut = new BitSet();
 
-    /** For this library's own subclasses. */
+    /**
+     * For this library's own subclasses.
+     *
+     * @hidden
+     */
     protected FrameBatch() {}
 
     /** Returns the number of frames, those that are left out included. */
@@ -244,18 +249,30 @@ public abstract class FrameBatch extends AbstractReferenceCounted {
         return metadata().notes();
     }
 
-    /** For this library's own subclasses: returns a frame that has the current one's metadata. */
+    /**
+     * For this library's own subclasses: returns a frame that has the current one's metadata.
+     *
+     * @hidden
+     */
     protected FrameBuf metadata() {
         return frame();
     }
 
-    /** For this library's own subclasses: makes a released batch alive again, with no frame left out. */
+    /**
+     * For this library's own subclasses: makes a released batch alive again, with no frame left out.
+     *
+     * @hidden
+     */
     protected final void revive() {
         leftOut.clear();
         setRefCnt(1);
     }
 
-    /** For this library's own subclasses: throws unless the cursor is on a frame. */
+    /**
+     * For this library's own subclasses: throws unless the cursor is on a frame.
+     *
+     * @hidden
+     */
     protected final void requireFrame() {
         if (index() < 0 || index() >= size()) {
             throw refCnt() == 0
@@ -264,7 +281,11 @@ public abstract class FrameBatch extends AbstractReferenceCounted {
         }
     }
 
-    /** For this library's own subclasses: returns the error for a read outside the current frame. */
+    /**
+     * For this library's own subclasses: returns the error for a read outside the current frame.
+     *
+     * @hidden
+     */
     protected final IndexOutOfBoundsException outOfBounds(int index, int width) {
         requireFrame();
         return new IndexOutOfBoundsException(

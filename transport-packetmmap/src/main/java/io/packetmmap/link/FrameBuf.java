@@ -24,11 +24,16 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>Make one with {@link #builder()}. Do not extend this class: it may gain methods.
  */
+@SuppressWarnings("InvalidBlockTag") // Error Prone does not know that @hidden is for members too.
 public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
     /** Counts the frames that this object has stood for. */
     int generation;
 
-    /** For this library's own subclasses. */
+    /**
+     * For this library's own subclasses.
+     *
+     * @hidden
+     */
     protected FrameBuf(int maxCapacity) {
         super(maxCapacity);
     }
@@ -147,10 +152,18 @@ public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {
         return new FrameSlice(this, index, length);
     }
 
-    /** For this library's own subclasses: tells that a slice is being made. */
+    /**
+     * For this library's own subclasses: tells that a slice is being made.
+     *
+     * @hidden
+     */
     protected void sliced() {}
 
-    /** For this library's own subclasses: before the object stands for another frame, this ends its slices. */
+    /**
+     * For this library's own subclasses: before the object stands for another frame, this ends its slices.
+     *
+     * @hidden
+     */
     protected final void endSlices() {
         generation++;
     }

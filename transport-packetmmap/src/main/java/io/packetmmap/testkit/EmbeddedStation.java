@@ -12,10 +12,10 @@ import io.netty.channel.ChannelInitializer;
 import io.netty.channel.ChannelOutboundBuffer;
 import io.netty.channel.ChannelPromise;
 import io.netty.channel.embedded.EmbeddedChannel;
-import io.netty.util.concurrent.EventExecutor;
 import io.netty.util.internal.PlatformDependent;
 import io.packetmmap.channel.LinkStateEvent;
 import io.packetmmap.internal.batch.Batches;
+import io.packetmmap.internal.loop.NettyWorkarounds;
 import io.packetmmap.link.CompositeFrameBatch;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
@@ -32,7 +32,6 @@ import java.time.Duration;
 import java.util.Arrays;
 import java.util.List;
 import java.util.concurrent.TimeUnit;
-import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -44,10 +43,6 @@ import org.jspecify.annotations.Nullable;
  */
 public final class EmbeddedStation extends EmbeddedChannel {
     private static final long NANOS_IN_1970 = TimeUnit.DAYS.toNanos(365);
-
-    /** The first version of Netty 4.2 does not show handlers a loop's clock. */
-    private static final boolean NETTY_HAS_TICKER = Stream.of(EventExecutor.class.getMethods())
-            .anyMatch(method -> method.getName().equals("ticker"));
 
     /** Makes the role for a station that is not registered yet. */
     interface RoleFactory {
@@ -91,7 +86,7 @@ public final class EmbeddedStation extends EmbeddedChannel {
 
     private void adoptSegmentClock() {
         super.freezeTime();
-        long shown = NETTY_HAS_TICKER ? eventLoop().ticker().nanoTime() : 0;
+        long shown = NettyWorkarounds.HAS_TICKER ? eventLoop().ticker().nanoTime() : 0;
         moveClock(segment.elapsed().toNanos() - shown);
     }
 

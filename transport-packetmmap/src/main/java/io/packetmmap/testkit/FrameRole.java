@@ -4,12 +4,10 @@ import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.embedded.EmbeddedChannel;
-import io.packetmmap.internal.batch.Batches;
-import io.packetmmap.internal.batch.FlushMarker;
 import io.packetmmap.internal.wire.Ethernet;
+import io.packetmmap.internal.write.Write;
 import io.packetmmap.link.CompositeFrameBatch;
 import io.packetmmap.link.FrameBuf;
-import io.packetmmap.link.LinkDatagram;
 import java.util.function.Predicate;
 
 /** Stands for a {@code PacketMmapChannel}. */
@@ -46,16 +44,13 @@ final class FrameRole extends Role {
 
     @Override
     Object filterWrite(Object message) {
-        if (message instanceof ByteBuf frame) {
-            if (frame.isReadable() && frame.readableBytes() < Ethernet.HEADER_LENGTH) {
-                throw new IllegalArgumentException(
-                        "a frame of " + frame.readableBytes() + " bytes is shorter than an Ethernet header");
-            }
-            return FlushMarker.ifEmpty(frame);
+        if (message instanceof ByteBuf frame && frame.isReadable() && !frame.isReadable(Ethernet.HEADER_LENGTH)) {
+            throw new IllegalArgumentException(
+                    "a frame of " + frame.readableBytes() + " bytes is shorter than an Ethernet header");
         }
-        if (message instanceof LinkDatagram || Batches.isOurKind(message)) {
-            return Batches.forWrite(message);
+        if (!Write.isOfFrames(message)) {
+            throw unsupported(message, "ByteBuf, LinkDatagram, FrameBatch");
         }
-        throw unsupported(message, "ByteBuf, LinkDatagram, FrameBatch");
+        return Write.ofFrames(message);
     }
 }

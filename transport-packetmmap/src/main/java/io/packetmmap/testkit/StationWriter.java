@@ -3,43 +3,32 @@ package io.packetmmap.testkit;
 import static io.packetmmap.channel.PacketMmapChannelOption.FAIL_WRITES_WHILE_DOWN;
 import static io.packetmmap.channel.PacketMmapChannelOption.WRITE_TIMEOUT_MILLIS;
 
-import io.netty.buffer.ByteBuf;
-import io.netty.buffer.ByteBufUtil;
-import io.netty.channel.AddressedEnvelope;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelOutboundBuffer;
 import io.netty.util.concurrent.Future;
-import io.packetmmap.internal.batch.FlushMarker;
-import io.packetmmap.internal.batch.PackedBatch;
-import io.packetmmap.internal.datagram.DatagramHeader;
-import io.packetmmap.internal.wire.Ethernet;
-import io.packetmmap.internal.write.FrameLimits;
-import io.packetmmap.link.CompositeFrameBatch;
-import io.packetmmap.link.FrameBatch;
-import io.packetmmap.link.FrameBatchException;
-import io.packetmmap.link.PacketAddress;
+import io.packetmmap.internal.wire.LinkHeader;
+import io.packetmmap.internal.write.FlushedFrames;
+import io.packetmmap.internal.write.OutboundFrame;
+import io.packetmmap.internal.write.Writability;
+import io.packetmmap.link.MacAddress;
+import io.packetmmap.link.Printable;
 import java.io.IOException;
 import java.net.SocketException;
 import java.net.SocketTimeoutException;
 import java.nio.ByteBuffer;
 import java.util.Arrays;
-import java.util.HashMap;
-import java.util.Map;
 import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /** Turns a station's flushed writes into frames, and fails or holds them as a live channel does. */
-final class StationWriter {
-
-    private static final FrameLimits LIMITS = new FrameLimits(Ethernet.HEADER_LENGTH, true);
-    private static final int LINK_WRITABILITY_INDEX = 31;
+final class StationWriter implements OutboundFrame.Link {
 
     private final Channel station;
     private final StationLink link;
     private final Consumer<byte[]> onSent;
-    private final byte[] header = new byte[DatagramHeader.MAX_LENGTH];
-    private final DatagramHeader datagramHeader;
+    private final FlushedFrames flushed;
+    private final OutboundFrame frame;
     private boolean linkUp = true;
     private boolean writing;
     private @Nullable Future<?> timeout;
@@ -52,7 +41,9 @@ final class StationWriter {
         this.station = station;
         this.link = link;
         this.onSent = onSent;
-        datagramHeader = new DatagramHeader(link.bound(), link.bound().interfaceName()::equals, true, header);
+        flushed = new FlushedFrames(station.unsafe().outboundBuffer());
+        frame = new OutboundFrame(
+                new OutboundFrame.Rules(link.bound(), LinkHeader.ETHERNET, 0, Integer.MAX_VALUE, false, true), this);
     }
 
     boolean isLinkUp() {
@@ -61,10 +52,7 @@ final class StationWriter {
 
     void setLinkUp(boolean up) {
         linkUp = up;
-        ChannelOutboundBuffer out = station.unsafe().outboundBuffer();
-        if (out != null) {
-            out.setUserDefinedWritability(LINK_WRITABILITY_INDEX, up);
-        }
+        Writability.LINK.set(station.unsafe().outboundBuffer(), up);
     }
 
     /** Sends what is flushed, as far as the link allows. Listeners run in here, and may write more. */
@@ -75,8 +63,8 @@ final class StationWriter {
         }
         writing = true;
         try {
-            while (!out.isEmpty() && writeFirst(out, false)) {
-                // Each call completes one write.
+            while (!out.isEmpty() && writeFirst(false)) {
+                // Each call is done with one frame.
             }
         } finally {
             writing = false;
@@ -92,7 +80,10 @@ final class StationWriter {
     private void timeOut(ChannelOutboundBuffer out) {
         timeout = null;
         for (int left = out.size(); left > 0 && !out.isEmpty(); left--) {
-            writeFirst(out, true);
+            int writes = out.size();
+            do {
+                writeFirst(true);
+            } while (out.size() == writes && flushed.hasBegunFirst());
         }
         write();
     }
@@ -104,100 +95,62 @@ final class StationWriter {
         }
     }
 
-    /** Returns false if the write must wait for the link. */
-    private boolean writeFirst(ChannelOutboundBuffer out, boolean timedOut) {
-        Object message = out.current();
-        boolean waits = !linkUp && !timedOut && !station.config().getOption(FAIL_WRITES_WHILE_DOWN);
+    /** Returns false if the first frame must wait for the link. */
+    private boolean writeFirst(boolean timedOut) {
+        if (flushed.completeIfDone()) {
+            return true;
+        }
         try {
-            if (message instanceof FrameBatch batch) {
-                if (waits) {
-                    return false;
-                }
-                sendAll(batch, timedOut);
-            } else if (!FlushMarker.is(message)) {
-                byte[] frame = checkLength(bytesOf(message));
-                if (waits) {
-                    return false;
-                }
-                send(frame, timedOut);
+            flushed.forEach(0, (write, number) -> {
+                frame.describe(write, number);
+                return false;
+            });
+            // A segment passes on the bytes as they are.
+            frame.bytes.offload = null;
+            frame.check();
+            if (!linkUp && !timedOut && !station.config().getOption(FAIL_WRITES_WHILE_DOWN)) {
+                return false;
             }
-        } catch (IOException | RuntimeException | OutOfMemoryError e) {
+            send(timedOut);
+        } catch (Exception | OutOfMemoryError e) {
             lastFailure = e;
-            return out.remove(e);
+            flushed.fail(e);
+            return true;
         }
-        return out.remove();
+        flushed.succeed(1);
+        return true;
     }
 
-    private void sendAll(FrameBatch batch, boolean timedOut) throws FrameBatchException {
-        Map<Integer, IOException> failures = new HashMap<>();
-        for (int i = 0; i < batch.size(); i++) {
-            try {
-                if (!batch.isLeftOut(i)) {
-                    send(checkLength(bytesOf(batch, i)), timedOut);
-                }
-            } catch (IOException e) {
-                failures.put(i, e);
-            }
-        }
-        if (!failures.isEmpty()) {
-            throw new FrameBatchException(batch.size(), failures);
-        }
-    }
-
-    private void send(byte[] frame, boolean timedOut) throws IOException {
+    private void send(boolean timedOut) throws IOException {
         if (!linkUp) {
-            String reason = "the link " + link.bound().interfaceName() + " is down";
+            String reason = "the link " + name() + " is down";
             throw timedOut
                     ? new SocketTimeoutException(reason + " (WRITE_TIMEOUT_MILLIS)")
                     : new SocketException(reason);
         }
-        onSent.accept(frame);
-        link.wire().accept(frame);
+        byte[] bytes = Arrays.copyOf(frame.bytes.header, frame.bytes.length);
+        frame.bytes.copyPayload(ByteBuffer.wrap(bytes), frame.bytes.headerLength);
+        onSent.accept(bytes);
+        link.wire().accept(bytes);
     }
 
-    private byte[] bytesOf(Object message) throws IOException {
-        if (message instanceof ByteBuf frame) {
-            return ByteBufUtil.getBytes(frame);
-        }
-        var datagram = (AddressedEnvelope<?, ?>) message;
-        ByteBuf payload = (ByteBuf) datagram.content();
-        PacketAddress to = (PacketAddress) datagram.recipient();
-        int length = payload.readableBytes();
-        datagramHeader.check(to, length);
-        int headerLength = datagramHeader.build(to, (PacketAddress) datagram.sender(), link.mac(), length);
-        byte[] frame = Arrays.copyOf(header, headerLength + length);
-        payload.getBytes(payload.readerIndex(), frame, headerLength, length);
-        return frame;
+    @Override
+    public String name() {
+        return Printable.escape(link.bound().interfaceName());
     }
 
-    /** Leaves the cursor alone: a handler may be using it. */
-    private static byte[] bytesOf(FrameBatch batch, int number) {
-        if (batch instanceof PackedBatch packed) {
-            byte[] frame = new byte[packed.lengthOf(number)];
-            packed.memory().get(packed.offsetOf(number), frame);
-            return frame;
-        }
-        return ByteBufUtil.getBytes(((CompositeFrameBatch) batch).component(number));
+    @Override
+    public boolean hasName(String name) {
+        return name.equals(link.bound().interfaceName());
     }
 
-    private byte[] checkLength(byte[] frame) throws IOException {
-        String name = link.bound().interfaceName();
-        if (frame.length < LIMITS.least()) {
-            throw LIMITS.tooShort(frame.length, name);
-        }
-        int mtu = link.mtu().getAsInt();
-        if (frame.length > LIMITS.most(mtu)) {
-            LIMITS.checkBeyondMtu(
-                    frame.length,
-                    typeAt(frame, FrameLimits.OUTER_TYPE),
-                    typeAt(frame, FrameLimits.INNER_TYPE),
-                    mtu,
-                    name);
-        }
-        return frame;
+    @Override
+    public int mtu() {
+        return link.mtu().getAsInt();
     }
 
-    private static int typeAt(byte[] frame, int index) {
-        return frame.length < index + 2 ? 0 : ByteBuffer.wrap(frame).getChar(index);
+    @Override
+    public MacAddress mac() {
+        return link.mac();
     }
 }

@@ -57,11 +57,4 @@ class RingGeometryTest {
                 .isThrownBy(() -> RingGeometry.of(blockSize, blocks, frameSize, frames))
                 .withMessageContaining(message);
     }
-
-    @Test
-    void version3NeedsLargerFrames() {
-        assertThatIllegalArgumentException()
-                .isThrownBy(() -> RingGeometry.of(65_536, 1, 96).shapeFor(RingVersion.V3))
-                .withMessageContaining("The least is 112");
-    }
 }

@@ -199,7 +199,8 @@ class StationKindsTest {
 
         assertThat(loaded)
                 .contains("io.packetmmap.internal.server.ChildChannel")
-                .noneMatch(name -> name.matches("io\\.packetmmap\\.sys\\..*|io\\.netty\\.channel\\.(epoll|unix)\\..*"));
+                .noneMatch(name ->
+                        name.matches("io\\.packetmmap\\.internal\\.sys\\..*|io\\.netty\\.channel\\.(epoll|unix)\\..*"));
     }
 
     /** A connected datagram station talks to a server. */

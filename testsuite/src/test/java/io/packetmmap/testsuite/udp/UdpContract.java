@@ -17,7 +17,7 @@ import io.netty.channel.EventLoopGroup;
 import io.netty.channel.WriteBufferWaterMark;
 import io.netty.channel.socket.DatagramPacket;
 import io.packetmmap.channel.PacketMmapUdpChannel;
-import io.packetmmap.internal.loop.NettyVersion;
+import io.packetmmap.internal.loop.NettyWorkarounds;
 import io.packetmmap.testsuite.lab.Loop;
 import io.packetmmap.testsuite.lab.Namespace;
 import io.packetmmap.testsuite.lab.Probe;
@@ -138,7 +138,7 @@ abstract class UdpContract extends UdpLab {
 
     @Test
     void aRefusalIsAnExceptionAndReadingGoesOn() throws Exception {
-        boolean goesDeaf = loop() == Loop.IO_URING && NettyVersion.mayBeBefore(11);
+        boolean goesDeaf = loop() == Loop.IO_URING && NettyWorkarounds.IO_URING_GOES_DEAF;
         // Such a Netty also leaks the buffer of the read.
         Channel channel = ready(udp(received)
                 .option(ChannelOption.ALLOCATOR, goesDeaf ? new UnpooledByteBufAllocator(true, true) : null)

@@ -4,6 +4,7 @@ import io.netty.channel.Channel;
 import io.netty.channel.ChannelOutboundBuffer;
 import io.packetmmap.internal.loop.YieldingTask;
 import io.packetmmap.internal.socket.SocketCounters;
+import io.packetmmap.internal.write.Writability;
 
 /**
  * Stops a sender that would never let its event loop do anything else. On a fast link each flush completes at once, so
@@ -21,9 +22,6 @@ final class FlushBudget {
 
     /** Later flushes go through, or a sender that ignores writability would fill the memory. */
     private static final int MAX_PUT_OFF = 16;
-
-    /** Netty's traffic shapers take the first of these flags, and the link's state takes the last. */
-    private static final int WRITABILITY_INDEX = 30;
 
     private final ChannelOutboundBuffer out;
     private final SocketCounters.Counter sent;
@@ -52,7 +50,7 @@ final class FlushBudget {
             return false;
         }
         putOff++;
-        out.setUserDefinedWritability(WRITABILITY_INDEX, false);
+        Writability.FLUSH_BUDGET.set(out, false);
         return true;
     }
 
@@ -69,7 +67,7 @@ final class FlushBudget {
         sentBefore = sent.get();
         if (putOff > 0) {
             putOff = 0;
-            out.setUserDefinedWritability(WRITABILITY_INDEX, true);
+            Writability.FLUSH_BUDGET.set(out, true);
             resume.run();
         }
     }

@@ -2,17 +2,21 @@ package io.packetmmap.internal.io;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.util.IllegalReferenceCountException;
-import io.packetmmap.internal.batch.PackedBatch;
 import io.packetmmap.internal.ring.TxRing;
 import io.packetmmap.internal.socket.SocketPlan;
-import io.packetmmap.link.CompositeFrameBatch;
-import io.packetmmap.link.Offload;
+import io.packetmmap.internal.wire.Ethernet;
+import io.packetmmap.internal.wire.LinkHeader;
+import io.packetmmap.internal.write.FlushedFrames;
+import io.packetmmap.internal.write.OutboundFrame;
+import io.packetmmap.internal.write.Write;
+import io.packetmmap.link.LinkType;
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.util.ArrayList;
 import java.util.List;
 
 /** Puts the first flushed frames into the TX ring, as many as one {@code send()} can take. For the event loop's thread. */
-final class FrameStager implements FlushedFrames.Visitor {
+final class FrameStager implements FlushedFrames.Visitor, Write.Copier {
     static final long NO_STAMPS = Long.MAX_VALUE;
 
     private static final int LIMIT_AFTER_FAILURE = 8;
@@ -45,7 +49,16 @@ final class FrameStager implements FlushedFrames.Visitor {
         this.ring = ring;
         this.link = link;
         this.flushed = flushed;
-        frame = new OutboundFrame(plan, link, ring.maxFrameLength());
+        boolean pads = plan.sending().pads() && plan.link().linkType().equals(LinkType.ETHERNET);
+        int paddedLength = Ethernet.PADDED_LENGTH - (plan.cooked() ? Ethernet.HEADER_LENGTH : 0);
+        var rules = new OutboundFrame.Rules(
+                plan.address(),
+                LinkHeader.of(plan.linkType()),
+                pads ? paddedLength : 0,
+                ring.maxFrameLength(),
+                plan.offloads(),
+                plan.sending().vnetSize() > 0);
+        frame = new OutboundFrame(rules, link);
     }
 
     int staged() {
@@ -73,11 +86,11 @@ final class FrameStager implements FlushedFrames.Visitor {
     }
 
     @Override
-    public boolean visit(Object message, int part) throws IOException {
+    public boolean visit(Write write, int number) throws IOException {
         if (staged > 0 && (staged >= limit || lastMayBeRefused || roomForStamps <= 0)) {
             return false;
         }
-        frame.describe(message, part);
+        frame.describe(write, number);
         frame.check();
         boolean sameDestination = staged == 0 || (frame.protocol == protocol && frame.mac == mac);
         if (!sameDestination || !ring.stage(frame.bytes)) {
@@ -93,48 +106,25 @@ final class FrameStager implements FlushedFrames.Visitor {
         return true;
     }
 
-    /** Stages the frames that only need copying, which are most, in loops that do nothing else. */
     @Override
-    public int visitMany(Object message, int part, int parts) {
+    public int visitMany(Write write, int number) {
         if (!frame.takesFramesAsTheyAre() || roomForStamps != NO_STAMPS || (staged > 0 && lastMayBeRefused)) {
-            return part;
+            return number;
         }
-        int end = (int) Math.min(parts, (long) part + limit - staged);
         least = frame.leastPlainLength();
         most = frame.mostPlainLength();
-        int next = part;
-        if (message instanceof WriteRun run) {
-            while (next < end && run.get(next) instanceof ByteBuf buffer && stagePlain(buffer)) {
-                next++;
-            }
-        } else if (message instanceof PackedBatch batch) {
-            while (next < end && (batch.isLeftOut(next) || stagePlain(batch, next))) {
-                next++;
-            }
-        } else if (message instanceof CompositeFrameBatch batch) {
-            while (next < end && (batch.isLeftOut(next) || stagePlain(batch.component(next)))) {
-                next++;
-            }
-        }
-        return next;
+        return write.copyTo(this, number, (int) Math.min(write.size(), (long) number + limit - staged));
     }
 
-    private boolean stagePlain(ByteBuf buffer) {
+    @Override
+    public boolean copy(ByteBuf buffer) {
         int length = buffer.readableBytes();
-        return length >= least
-                && length <= most
-                && !TxRing.isSlot(buffer)
-                && Offload.of(buffer) == null
-                && count(ring.stageCopy(buffer, length));
+        return length >= least && length <= most && !TxRing.isSlot(buffer) && count(ring.stageCopy(buffer, length));
     }
 
-    private boolean stagePlain(PackedBatch batch, int part) {
-        batch.readAheadFrom(part);
-        int length = batch.lengthOf(part);
-        return length >= least
-                && length <= most
-                && batch.offloadOf(part) == null
-                && count(ring.stageCopy(batch.memory(), batch.offsetOf(part), length));
+    @Override
+    public boolean copy(ByteBuffer memory, int offset, int length) {
+        return length >= least && length <= most && count(ring.stageCopy(memory, offset, length));
     }
 
     private boolean count(boolean isStaged) {
@@ -165,8 +155,8 @@ final class FrameStager implements FlushedFrames.Visitor {
     /** Returns the lengths of that many of the first flushed frames. */
     List<Integer> lengthsOf(int count) throws Exception {
         List<Integer> lengths = new ArrayList<>();
-        flushed.forEach(0, (message, part) -> {
-            frame.describe(message, part);
+        flushed.forEach(0, (write, number) -> {
+            frame.describe(write, number);
             lengths.add(frame.bytes.length);
             return lengths.size() < count;
         });

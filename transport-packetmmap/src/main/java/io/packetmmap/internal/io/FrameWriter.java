@@ -1,23 +1,32 @@
 package io.packetmmap.internal.io;
 
+import io.netty.channel.Channel;
 import io.netty.channel.DefaultChannelConfig;
+import io.netty.util.concurrent.Future;
+import io.packetmmap.internal.loop.LoopTasks;
+import io.packetmmap.internal.loop.Readiness;
+import io.packetmmap.internal.loop.YieldingTask;
 import io.packetmmap.internal.ring.TxRing;
 import io.packetmmap.internal.socket.RingSocket;
 import io.packetmmap.internal.sys.Linux;
 import io.packetmmap.internal.sys.Native;
+import io.packetmmap.internal.write.FlushedFrames;
 import java.io.IOException;
 import java.net.SocketException;
 import java.net.SocketTimeoutException;
 import java.util.BitSet;
+import java.util.concurrent.CompletableFuture;
+import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Sends the flushed writes: stages them in the TX ring, calls {@code send()} once, and completes the promises of those
- * that the kernel took. A write stays in Netty's outbound buffer until then. For the event loop's thread.
+ * that the kernel took. A write stays in Netty's outbound buffer until then. It takes a turn at a flush, and again
+ * when what it had to wait for has come. For the event loop's thread.
  */
-final class FrameWriter {
+public final class FrameWriter implements Readiness.Listener {
     /** What the writer needs next. A timer runs in each wait: not every free slot makes the socket signal. */
-    enum Need {
+    private enum Need {
         /** Nothing: no flushed write is left. */
         IDLE,
         /** Another turn, after the loop's other work. */
@@ -27,8 +36,9 @@ final class FrameWriter {
         LINK_UP
     }
 
+    private final Channel channel;
     private final DefaultChannelConfig config;
-    private final WriteSettings settings;
+    private final ChannelEvents events;
     private final RingSocket socket;
     private final TxRing ring;
     private final LinkWatcher link;
@@ -37,6 +47,16 @@ final class FrameWriter {
     private final FrameStager stager;
     private final RefusalJudge judge;
     private final Backoff backoff = new Backoff();
+    private final YieldingTask nextTurn;
+    private final FlushBudget budget;
+
+    /** Null while the channel is on no loop. */
+    private @Nullable Readiness readiness;
+
+    /** Ends the wait that is under way. */
+    private @Nullable Future<?> timer;
+
+    private boolean inTurn;
 
     /** How many of the first flushed frames have waited out the timeout. Each gets one more try. */
     private int expired;
@@ -44,27 +64,95 @@ final class FrameWriter {
     private boolean hasSent;
 
     FrameWriter(
-            DefaultChannelConfig config,
-            WriteSettings settings,
+            Channel channel,
+            ChannelEvents events,
             RingSocket socket,
             TxRing ring,
             LinkWatcher link,
-            FlushedFrames flushed,
             @Nullable TxTimestampReader timestamps) {
-        this.config = config;
-        this.settings = settings;
+        this.channel = channel;
+        this.events = events;
         this.socket = socket;
         this.ring = ring;
         this.link = link;
-        this.flushed = flushed;
         this.timestamps = timestamps;
+        config = (DefaultChannelConfig) channel.config();
+        flushed = new FlushedFrames(channel.unsafe().outboundBuffer());
         stager = new FrameStager(socket.plan, ring, link, flushed);
         judge = new RefusalJudge(socket, ring);
+        nextTurn = new YieldingTask(channel, this::flush);
+        budget = new FlushBudget(channel, socket.counters.sent, this::flush);
     }
 
-    /** Returns how long the wait that the writer has just asked for may last. */
-    long nanosToWait(Need need) {
-        return need == Need.LINK_UP ? backoff.leftNanos() : backoff.nextDelayNanos();
+    void start() {
+        readiness = Readiness.register(channel.eventLoop(), socket.sender, this);
+        ring.own();
+    }
+
+    /** Completes once the loop has let go of the socket. */
+    CompletableFuture<Void> stop() {
+        Readiness current = readiness;
+        if (current == null) {
+            return CompletableFuture.completedFuture(null);
+        }
+        readiness = null;
+        endWait();
+        if (channel.isOpen()) {
+            ring.disown();
+        } else {
+            ring.disownForGood();
+            // Later, since a listener of the writer's may have closed the channel.
+            LoopTasks.execute(channel, flushed::failBegunBatch);
+        }
+        return current.cancel();
+    }
+
+    /** Sends what waits only for the sake of the loop's other work. */
+    public void beforeClose() {
+        budget.sendWhatWasPutOff();
+    }
+
+    /** Returns whether a flush would be in vain, since one will follow by itself. */
+    public boolean isWaiting() {
+        return timer != null || readiness == null;
+    }
+
+    /** Has the writes that wait looked at anew, so that one which has been withdrawn fails. */
+    public void restage() {
+        if (readiness != null) {
+            stager.unstage();
+            resume();
+        }
+    }
+
+    void resume() {
+        endWait();
+        flush();
+    }
+
+    private void endWait() {
+        if (timer != null) {
+            timer.cancel(false);
+            timer = null;
+        }
+    }
+
+    @Override
+    public void onWritable() {
+        resume();
+    }
+
+    @Override
+    public boolean wantsErrors() {
+        return timestamps != null || socket.plan.adopted();
+    }
+
+    @Override
+    public void onError() {
+        link.onSocketError(socket.sender);
+        if (timestamps != null) {
+            timestamps.collect();
+        }
     }
 
     /** Returns whether anything was sent since the last call. */
@@ -74,7 +162,39 @@ final class FrameWriter {
         return result;
     }
 
-    Need write() throws Exception {
+    /** Takes a turn, unless one is under way or due. */
+    public void flush() {
+        if (inTurn || isWaiting() || flushed.isEmpty() || budget.putsOff()) {
+            return;
+        }
+        inTurn = true;
+        try {
+            await(write());
+        } catch (Throwable cause) {
+            // Netty would only shut the output down, which ends the channel with no close future and no event.
+            events.failed(cause);
+        } finally {
+            inTurn = false;
+        }
+    }
+
+    private void await(Need need) {
+        if (readiness == null) {
+            return;
+        }
+        if (need == Need.TURN) {
+            nextTurn.schedule();
+            return;
+        }
+        // The interest stays on from one wait to the next, since turning it on again would make an edge at once.
+        readiness.setInterest(false, need == Need.WRITABLE_SOCKET);
+        if (need != Need.IDLE) {
+            long nanos = need == Need.LINK_UP ? backoff.leftNanos() : backoff.nextDelayNanos();
+            timer = channel.eventLoop().schedule(this::resume, nanos, TimeUnit.NANOSECONDS);
+        }
+    }
+
+    private Need write() throws Exception {
         // Listeners run in here, and may write more, or close the channel, which takes the ring away.
         int sendsLeft = config.getWriteSpinCount();
         while (ring.isOwner() && !flushed.isEmpty()) {
@@ -161,7 +281,7 @@ final class FrameWriter {
     }
 
     private @Nullable Need onLinkDown() throws Exception {
-        if (settings.failWhileDown) {
+        if (socket.plan.sending().failsWhileDown()) {
             return fail(new SocketException("the link " + link.name() + " is down (FAIL_WRITES_WHILE_DOWN)"));
         }
         return waitOrFail(link.isKnownDown() ? Need.LINK_UP : Need.TIMER, "the link is down");
@@ -199,7 +319,7 @@ final class FrameWriter {
 
     /** Returns the wait, or null if the first frame has waited long enough and has failed. */
     private @Nullable Need waitOrFail(Need wait, String reason) throws Exception {
-        int timeoutMillis = settings.timeoutMillis;
+        int timeoutMillis = socket.writeTimeoutMillis;
         if (expired == 0) {
             if (!backoff.hasTimedOut(timeoutMillis)) {
                 return wait;
@@ -218,10 +338,5 @@ final class FrameWriter {
         socket.counters.failed.add(1);
         flushed.fail(cause);
         return null;
-    }
-
-    /** Takes back what is in the ring, so that each write is looked at anew. */
-    void unstage() {
-        stager.unstage();
     }
 }

@@ -9,6 +9,7 @@ import io.packetmmap.internal.sys.Linux;
 import io.packetmmap.internal.sys.PacketSocket;
 import io.packetmmap.internal.sys.RouteMessage;
 import io.packetmmap.internal.sys.RouteSocket;
+import io.packetmmap.internal.write.OutboundFrame;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.link.PacketAddress;
 import io.packetmmap.link.Printable;
@@ -19,26 +20,20 @@ import java.util.List;
 import java.util.Set;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
+import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /** Follows the state of the bound interface. For the event loop's thread. */
-final class LinkWatcher {
+public final class LinkWatcher implements OutboundFrame.Link {
     /** A send relies on nothing older. News by rtnetlink may wait behind the very task that is sending. */
     private static final long FRESH_NANOS = 500_000;
 
     /** An adopted socket may be in another network namespace, from which no news comes. */
     private static final long ADOPTED_POLL_MILLIS = 200;
 
-    interface Listener {
-        void linkChanged(boolean up);
-
-        void addressChanged(PacketAddress local);
-
-        void linkGone(Throwable cause);
-    }
-
     private final Channel channel;
-    private final Listener listener;
+    private final ChannelEvents events;
+    private final Consumer<Boolean> onLinkChanged;
     private final RingSocket socket;
     private final boolean adopted;
     private final InterfaceQuery query;
@@ -51,16 +46,17 @@ final class LinkWatcher {
     private boolean running;
     private @Nullable Future<?> poll;
 
-    /** What the listener was last told. */
+    /** What the channel was last told. */
     private boolean up = true;
 
     private boolean upWhenAsked;
     private int mtu;
     private long askedAt;
 
-    LinkWatcher(Channel channel, RingSocket socket, Listener listener) {
+    LinkWatcher(Channel channel, RingSocket socket, ChannelEvents events, Consumer<Boolean> onLinkChanged) {
         this.channel = channel;
-        this.listener = listener;
+        this.events = events;
+        this.onLinkChanged = onLinkChanged;
         this.socket = socket;
         adopted = socket.plan.adopted();
         link = socket.plan.link();
@@ -98,39 +94,42 @@ final class LinkWatcher {
         return mtu;
     }
 
-    /** Returns whether the listener will be told when sending can go on. */
+    /** Returns whether the channel will be told when sending can go on. */
     boolean isKnownDown() {
         return !up;
     }
 
     /** Returns the MTU as of the last {@link #canSend}. */
-    int mtu() {
+    @Override
+    public int mtu() {
         return mtu;
     }
 
-    @Nullable
-    MacAddress mac() {
+    @Override
+    public @Nullable MacAddress mac() {
         return link.mac();
     }
 
-    String name() {
+    @Override
+    public String name() {
         return Printable.escape(link.name());
     }
 
     /** Returns whether the interface has that name or has had it. The news of a rename may not have been read yet. */
-    boolean hasName(String name) {
+    @Override
+    public boolean hasName(String name) {
         if (!names.contains(name) && query.select(index)) {
             names.add(query.name());
         }
         return names.contains(name);
     }
 
-    void onNews(RouteSocket routes) {
+    public void onNews(RouteSocket routes) {
         RouteSocket.Messages news;
         try {
             news = routes.takeNews();
         } catch (OutOfMemoryError e) {
-            listener.linkGone(e);
+            events.failed(e);
             return;
         }
         boolean changed = !news.complete();
@@ -157,7 +156,7 @@ final class LinkWatcher {
                 refresh(true);
             }
         } catch (IOException e) {
-            listener.linkGone(e);
+            events.failed(e);
         }
     }
 
@@ -176,12 +175,12 @@ final class LinkWatcher {
             }
             socket.follow(found);
         } catch (IOException | OutOfMemoryError e) {
-            listener.linkGone(e);
+            events.failed(e);
             return;
         }
         link = found;
         names.add(found.name());
-        listener.addressChanged(localAddress());
+        events.addressChanged(localAddress());
         askedAt -= FRESH_NANOS;
         if (includingState) {
             setUp(found.up());
@@ -210,12 +209,12 @@ final class LinkWatcher {
         if (up != now) {
             up = now;
             askedAt -= FRESH_NANOS;
-            listener.linkChanged(now);
+            onLinkChanged.accept(now);
         }
     }
 
     private void gone() {
-        listener.linkGone(
+        events.failed(
                 new SocketException("the interface " + name() + " was deleted, or moved to another network namespace"));
     }
 

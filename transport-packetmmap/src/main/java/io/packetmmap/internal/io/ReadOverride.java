@@ -18,15 +18,16 @@ import org.jspecify.annotations.Nullable;
  * and then closes. A timer looks for their end, since no wake-up tells of a ring that fills or of a block that stays
  * empty. For the event loop's thread.
  */
-final class ReadOverride implements BoundRing {
+public final class ReadOverride implements BoundRing {
     /** The last quarter of such a ring outlasts a pause of the JVM. */
     private static final long LARGE_RING_BYTES = 32 << 20;
 
     private static final double NEARLY_FULL = 0.75;
 
     private final Channel channel;
+
     private final RingSocket socket;
-    private final @Nullable ReadDriver reading;
+    private final @Nullable FrameReader reader;
     private final List<BooleanSupplier> pauses = new ArrayList<>();
     private final Runnable onTimer = this::onTimer;
     private @Nullable Future<?> timer;
@@ -34,10 +35,11 @@ final class ReadOverride implements BoundRing {
     /** Ends a drain even if frames keep coming, as after a change of the filter. */
     private long lastSlotToDrain;
 
-    ReadOverride(Channel channel, RingSocket socket, @Nullable ReadDriver reading) {
+    ReadOverride(Channel channel, RingSocket socket, @Nullable FrameReader reader) {
         this.channel = channel;
+
         this.socket = socket;
-        this.reading = reading;
+        this.reader = reader;
     }
 
     @Override
@@ -61,18 +63,18 @@ final class ReadOverride implements BoundRing {
 
     @Override
     public void pauseWhile(BooleanSupplier condition) {
-        if (reading != null) {
+        if (reader != null) {
             pauses.add(condition);
-            reading.reader.paused = true;
+            reader.paused = true;
             checkSoon();
         }
     }
 
-    void drainAndClose() {
-        if (reading == null || socket.rx == null) {
+    public void drainAndClose() {
+        if (reader == null || socket.rx == null) {
             channel.close();
-        } else if (!reading.reader.draining) {
-            reading.reader.draining = true;
+        } else if (!reader.draining) {
+            reader.draining = true;
             lastSlotToDrain = socket.rx.position() + socket.rx.slots();
             check();
         }
@@ -81,17 +83,17 @@ final class ReadOverride implements BoundRing {
     /** Does nothing while the channel is on no loop. */
     void check() {
         RxRing ring = socket.rx;
-        if (reading == null || ring == null || !ring.isOwner()) {
+        if (reader == null || ring == null || !ring.isOwner()) {
             return;
         }
-        FrameReader reader = reading.reader;
+
         pauses.removeIf(condition -> !condition.getAsBoolean());
         reader.paused = !pauses.isEmpty();
         if (reader.draining && (ring.position() > lastSlotToDrain || !(ring.hasFrames() || ring.isFillingBlock()))) {
             channel.close();
             return;
         }
-        reading.arrangeNextTurn();
+        reader.arrangeNextTurn();
         if (reader.paused || reader.draining) {
             checkSoon();
         }

@@ -8,6 +8,7 @@ import io.packetmmap.internal.sys.Linux;
 import io.packetmmap.internal.sys.QdiscStatistics;
 import io.packetmmap.internal.sys.RouteMessage;
 import io.packetmmap.internal.sys.SendingDevice;
+import io.packetmmap.internal.wire.Ethernet;
 import java.io.IOException;
 import java.util.List;
 import java.util.Map;
@@ -31,9 +32,6 @@ final class RefusalJudge {
     private static final int TRUST_FACTOR = 30;
 
     private static final long MAX_TRUST_NANOS = TimeUnit.MILLISECONDS.toNanos(200);
-
-    /** A veth takes this much beyond its MTU. */
-    private static final int VLAN_TAG = 4;
 
     private enum Cause {
         FULL_QUEUE,
@@ -131,7 +129,8 @@ final class RefusalJudge {
     private boolean isBusy(SendingDevice device, boolean bypass, boolean hasQdisc, long bytesAgainstMtu) {
         boolean hasDropped = device.drops() != lastDeviceDrops;
         lastDeviceDrops = device.drops();
-        if (bytesAgainstMtu - VLAN_TAG > device.peerMtu()) {
+        // A veth takes one tag beyond its MTU.
+        if (bytesAgainstMtu - Ethernet.TAG_LENGTH > device.peerMtu()) {
             return false;
         }
         // A driver that stops its queue, where a veth with no qdisc would drop, leaves no trace in any counter.

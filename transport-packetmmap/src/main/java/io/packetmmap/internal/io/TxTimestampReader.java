@@ -26,7 +26,6 @@ final class TxTimestampReader {
     private final ErrorQueue queue;
     private final Queue<Stamp> collected = new ArrayDeque<>();
     private final YieldingTask nextTurn;
-    private final Runnable catchUp = this::catchUp;
 
     /** The frames that were sent, and whose stamp has not been collected. One that a qdisc drops never has any. */
     private long awaited;
@@ -52,11 +51,12 @@ final class TxTimestampReader {
     /** That many frames were sent. Until their stamps are told, no frame that may be an answer goes ahead of one. */
     void expect(int frames) {
         awaited += frames;
-        events.runBeforeReads(catchUp);
+
         collect();
     }
 
-    private void catchUp() {
+    /** Tells of all stamps that there are, before a frame is read. */
+    void catchUp() {
         if (awaited > 0) {
             collect();
         }
@@ -81,9 +81,6 @@ final class TxTimestampReader {
         for (int left = collected.size(); left > 0 && ring.isOwner(); left--) {
             Stamp stamp = collected.remove();
             events.frameLeft(stamp.nanos, stamp.source, stamp.frame);
-        }
-        if (awaited == 0 && collected.isEmpty()) {
-            events.runBeforeReads(null);
         }
     }
 }

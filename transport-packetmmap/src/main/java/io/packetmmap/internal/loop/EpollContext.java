@@ -2,14 +2,10 @@ package io.packetmmap.internal.loop;
 
 import io.netty.channel.IoHandlerContext;
 import java.util.Objects;
-import java.util.stream.Stream;
 import org.jspecify.annotations.Nullable;
 
 /** What our I/O handler shows its epoll handler of the loop: it may sleep less, or not at all. */
 public final class EpollContext implements IoHandlerContext {
-    /** Early versions of Netty 4.2 have no groups that grow and shrink, and none of the methods for them. */
-    public static final boolean NETTY_SCALES_LOOPS = Stream.of(IoHandlerContext.class.getMethods())
-            .anyMatch(method -> method.getName().equals("shouldReportActiveIoTime"));
 
     private @Nullable IoHandlerContext loop;
     private boolean timed;
@@ -23,7 +19,7 @@ public final class EpollContext implements IoHandlerContext {
         if (this.loop != loop) {
             this.loop = loop;
         }
-        timed = NETTY_SCALES_LOOPS && loop.shouldReportActiveIoTime();
+        timed = NettyWorkarounds.SCALES_LOOPS && loop.shouldReportActiveIoTime();
         activeNanos = 0;
     }
 

@@ -25,9 +25,8 @@ final class IoUringPause {
 
     private IoUringPause() {}
 
-    /** Nothing shows the fix itself, so this goes by a feature that came soon after. */
     static boolean isNeededOn(EventLoop loop) {
-        return !EpollContext.NETTY_SCALES_LOOPS
+        return NettyWorkarounds.IO_URING_POLLS_ONLY_WHEN_IDLE
                 && loop.inEventLoop()
                 && !loop.isShuttingDown()
                 && Readiness.supports(loop)

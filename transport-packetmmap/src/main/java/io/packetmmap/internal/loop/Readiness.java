@@ -60,6 +60,13 @@ public interface Readiness {
         return loop instanceof IoEventLoop io && (io.isCompatible(EpollIoHandle.class) || isIoUring(io));
     }
 
+    /** Returns the failure of a registration with a loop that is not supported. */
+    static IllegalStateException incompatibleLoop() {
+        return new IllegalStateException("incompatible event loop: a packet channel cannot run on NIO. Use new "
+                + "MultiThreadIoEventLoopGroup(PacketMmapIoHandler.newFactory()), or an epoll group, or an io_uring "
+                + "group on Linux 5.13 or later");
+    }
+
     static Readiness register(EventLoop loop, FileDescriptor fd, Listener listener) {
         IoEventLoop io = (IoEventLoop) loop;
         return io.isCompatible(EpollIoHandle.class)

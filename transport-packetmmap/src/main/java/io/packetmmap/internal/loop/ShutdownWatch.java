@@ -10,8 +10,6 @@ import org.jspecify.annotations.Nullable;
  * shutdown hooks too late or never, but it always cancels its timers first. For the loop's thread.
  */
 public final class ShutdownWatch {
-    /** In earlier versions than 4.2.21, a loop that is told to end while it runs tasks may do so without closing its channels. */
-    public static final boolean LOOPS_MAY_SKIP_CHANNELS = NettyVersion.mayBeBefore(21);
 
     private static final long PERIOD_DAYS = 1000;
 

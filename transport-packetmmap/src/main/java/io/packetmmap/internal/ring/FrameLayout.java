@@ -1,5 +1,6 @@
 package io.packetmmap.internal.ring;
 
+import io.packetmmap.internal.sys.Linux;
 import io.packetmmap.internal.wire.Ethernet;
 import java.lang.invoke.VarHandle;
 import java.nio.ByteBuffer;
@@ -39,6 +40,9 @@ public record FrameLayout(
     public static final FrameLayout V2 = new FrameLayout(1, 32, 0, 4, 8, 12, 14, 16, 20, 24, 26);
     public static final FrameLayout V3 = new FrameLayout(2, 48, 20, 16, 12, 24, 26, 4, 8, 32, 36);
 
+    /** The kernel numbers the blocks of a V3 RX ring in 16 bits. With more it stops at that one, and counts no drops. */
+    public static final int MAX_V3_BLOCKS = 1 << 16;
+
     public static final int V3_NEXT_OFFSET = 0;
     public static final int V3_RXHASH = 28;
 
@@ -69,6 +73,21 @@ public record FrameLayout(
 
     /** A ring's buffers are big-endian, as frames are. */
     private static final boolean SWAP = ByteOrder.nativeOrder() == ByteOrder.LITTLE_ENDIAN;
+
+    /** Takes the name of a {@code RingVersion}. */
+    public static FrameLayout of(String version) {
+        return switch (version) {
+            case "V1" -> V1;
+            case "V2" -> V2;
+            case "V3" -> V3;
+            default -> throw new IllegalArgumentException(version);
+        };
+    }
+
+    /** Returns more than the kernel asks: in a smaller slot it would place the frame past the slot's end. */
+    public int leastSlotSize() {
+        return (overhead() + Linux.TPACKET_ALIGNMENT - 1) & -Linux.TPACKET_ALIGNMENT;
+    }
 
     /** Returns whether the RX ring is handed over in blocks and not in slots. */
     public boolean hasBlocks() {

@@ -13,6 +13,11 @@ public record RingShape(int blockSize, int blockCount, int frameSize, int blocks
         return (long) blockSize * blockCount;
     }
 
+    /** Returns what the ring costs, since the kernel rounds each block up to a power of two. */
+    public long kernelBytes() {
+        return Long.highestOneBit(2L * blockSize - 1) * blockCount;
+    }
+
     public int slots() {
         return blockSize / frameSize * blockCount;
     }

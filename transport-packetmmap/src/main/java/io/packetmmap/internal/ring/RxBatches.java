@@ -27,6 +27,10 @@ final class RxBatches {
     /** The frames of the batches that have outlived their {@code channelRead}. */
     long heldFrames;
 
+    // The owner's.
+    private @Nullable RxBatch delivering;
+    private int deliveredFrames;
+
     RxBatches(RxRing ring, HeldSlots heldSlots, ReadAhead ahead) {
         this.ahead = ahead;
         this.ring = ring;
@@ -69,8 +73,8 @@ final class RxBatches {
         return ring.layout.hasBlocks() ? new BlockBatch(ring, this) : new SlotBatch(ring, this);
     }
 
-    /** Returns whether the handler wants more. Called by the owner, with no lock. */
-    boolean deliver(RxBatch batch, RxRing.Handler handler) {
+    /** Returns false, having released it, if the batch has nothing to deliver. Called by the owner, with no lock. */
+    boolean handOver(RxBatch batch) {
         int frames = batch.size();
         boolean copy = heldSlots.copying && frames > 0;
         boolean lost = copy && !batch.moveOut();
@@ -86,15 +90,22 @@ final class RxBatches {
         }
         if (frames == 0 || lost) {
             batch.release();
-            handler.onDropped(frames);
-            return true;
+            ring.uncopied += frames;
+            return false;
         }
         ring.countCopies(copy ? frames : 0);
-        try {
-            return handler.onBatch(batch);
-        } finally {
+        delivering = batch;
+        deliveredFrames = frames;
+        return true;
+    }
+
+    /** Called by the owner, with no lock. */
+    void endDelivery() {
+        RxBatch batch = delivering;
+        if (batch != null) {
+            delivering = null;
             synchronized (ring) {
-                noteIfHeld(batch, frames);
+                noteIfHeld(batch, deliveredFrames);
             }
         }
     }

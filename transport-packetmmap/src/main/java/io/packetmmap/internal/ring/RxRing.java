@@ -34,25 +34,6 @@ public final class RxRing extends Ring<RxFrame> {
      */
     public record Settings(LinkType linkType, int snapLength, int vnetSize, boolean offloads, boolean copyAll) {}
 
-    /** Takes the frames of one {@link #read} or {@link #readBatches}. */
-    public interface Handler {
-        /** Takes over a frame, and returns whether more are wanted now. */
-        boolean onFrame(FrameBuf frame);
-
-        /** Takes over a batch, and returns whether more are wanted now. */
-        boolean onBatch(FrameBatch batch);
-
-        /** Returns the test that a frame must pass to be delivered, if there is one. */
-        @Nullable
-        Predicate<FrameBuf> filter();
-
-        /** There was no memory to copy that many frames. */
-        void onDropped(int frames);
-
-        /** The last chance to release frames before they count as held for long. */
-        void onReadComplete();
-    }
-
     /** Where a frame waits that was too large for its slot. */
     public interface Overflow {
         /** Stores the next such frame, and returns its length or a negative number. */
@@ -91,6 +72,7 @@ public final class RxRing extends Ring<RxFrame> {
     private int framesLeft;
     private boolean slotHasHolds;
     private int flagsSeen;
+    int uncopied;
 
     /** Whether each frame needs more than a buffer around it. */
     private boolean everyFrameNeedsPreparing;
@@ -139,44 +121,32 @@ public final class RxRing extends Ring<RxFrame> {
         return blocks && getInt(chunk, reader.offset + FrameLayout.BLOCK_FRAME_COUNT) != 0;
     }
 
-    /** Passes up to that many frames to the handler, then gets those that it holds out of the kernel's way. */
-    public void read(Handler handler, int limit) throws IOException {
-        boolean goOn = true;
-        for (int left = limit; goOn && left > 0 && owner != null && (framesLeft > 0 || enterSlot()); left--) {
-            if (!blocks && --slotsAhead < 0) {
-                slotsAhead = ahead.countSlots(
-                                chunk,
-                                reader.offset + slotStatus,
-                                slotSize,
-                                Math.min(reader.leftInBlock(), MAX_SLOTS_AHEAD),
-                                format.offloads || framesWereHeld)
-                        - 1;
-            }
-            try {
-                goOn = !wrapFrame(handler) || handler.onFrame(frame);
-            } finally {
-                endDelivery();
-            }
-        }
-        endTurn(handler);
+    /** Returns whether this turn can take another frame or batch. Then one must be taken, and {@link #endDelivery} follow. */
+    public boolean hasNext() {
+        return owner != null && (framesLeft > 0 || enterSlot());
     }
 
-    /** As {@link #read}, in batches. A block is never split, so the last one may pass the limit. */
-    public void readBatches(Handler handler, int limit) throws IOException {
-        boolean goOn = true;
-        for (int left = limit; goOn && left > 0 && owner != null && enterSlot(); ) {
-            if ((slotFlags & Linux.TP_STATUS_COPY) != 0 && !blocks) {
-                left--;
-                goOn = deliverOversizeFrame(handler);
-            } else {
-                RxBatch batch = batches.fill(reader, chunk, handler.filter(), left);
-                framesLeft = 0;
-                selectChunk();
-                left -= Math.max(batch.size(), batch.lease.slots);
-                goOn = batches.deliver(batch, handler);
-            }
+    /** Hands over the next frame, or null if the filter or a lack of memory keeps it back. */
+    public @Nullable FrameBuf takeFrame(@Nullable Predicate<FrameBuf> filter) throws IOException {
+        if (!blocks && --slotsAhead < 0) {
+            int most = Math.min(reader.leftInBlock(), MAX_SLOTS_AHEAD);
+            slotsAhead = ahead.countSlots(
+                            chunk, reader.offset + slotStatus, slotSize, most, format.offloads || framesWereHeld)
+                    - 1;
         }
-        endTurn(handler);
+        return wrapFrame(filter) ? frame : null;
+    }
+
+    /** As {@link #takeFrame}, for up to that many frames. A block is never split, so it may have more. */
+    public @Nullable FrameBatch takeBatch(@Nullable Predicate<FrameBuf> filter, int limit) throws IOException {
+        if ((slotFlags & Linux.TP_STATUS_COPY) != 0 && !blocks) {
+            // Its bytes are not in the ring, so it cannot share a batch with those that are.
+            return wrapFrame(filter) ? CompositeFrameBatch.newInstance().add(frame) : null;
+        }
+        framesLeft = 0;
+        RxBatch batch = batches.fill(reader, chunk, filter, limit);
+        selectChunk();
+        return batches.handOver(batch) ? batch : null;
     }
 
     /** Returns false if there is no frame, or if the turn must end for the sake of held ones. */
@@ -202,7 +172,7 @@ public final class RxRing extends Ring<RxFrame> {
     }
 
     /** Makes {@link #frame} the next frame. Returns false if that is not to be delivered. */
-    private boolean wrapFrame(Handler handler) throws IOException {
+    private boolean wrapFrame(@Nullable Predicate<FrameBuf> filter) throws IOException {
         ByteBuffer chunk = this.chunk;
         int header = this.header;
         // One read for each field: a wider one can span two cache lines, whose misses then come one after the other.
@@ -224,12 +194,12 @@ public final class RxRing extends Ring<RxFrame> {
         if ((status & (Linux.TP_STATUS_COPY | Linux.TP_STATUS_VLAN_VALID)) != 0 || everyFrameNeedsPreparing) {
             if (!prepare(frame, status)) {
                 frame.releaseOnlyReference();
-                handler.onDropped(1);
+                uncopied++;
                 return false;
             }
         }
         frame.publish();
-        Predicate<FrameBuf> filter = handler.filter();
+
         if (filter != null && !filter.test(frame)) {
             frame.releaseOnlyReference();
             return false;
@@ -260,8 +230,12 @@ public final class RxRing extends Ring<RxFrame> {
         return true;
     }
 
-    /** Ends the delivery of a frame. Does nothing if the ring was disowned meanwhile. */
-    private void endDelivery() throws IOException {
+    /** The handlers are done with what was taken last, or hold it. */
+    public void endDelivery() throws IOException {
+        if (framesLeft == 0) {
+            batches.endDelivery();
+            return;
+        }
         if (owner == null) {
             return;
         }
@@ -324,18 +298,15 @@ public final class RxRing extends Ring<RxFrame> {
         chunkAddress = mapping.memory.address(reader.chunk);
     }
 
-    /** Its bytes are not in the ring, so it cannot share a batch with those that are. */
-    private boolean deliverOversizeFrame(Handler handler) throws IOException {
-        try {
-            return !wrapFrame(handler)
-                    || handler.onBatch(CompositeFrameBatch.newInstance().add(frame));
-        } finally {
-            endDelivery();
-        }
+    /** Returns how many frames were lost since the last call, because there was no memory to copy them. */
+    public int takeUncopied() {
+        int frames = uncopied;
+        uncopied = 0;
+        return frames;
     }
 
-    private void endTurn(Handler handler) throws IOException {
-        handler.onReadComplete();
+    /** Gets the frames that are still held out of the kernel's way. */
+    public void endTurn() throws IOException {
         if (owner == null) {
             return;
         }

@@ -8,6 +8,7 @@ import static io.packetmmap.internal.ring.FrameLayout.setShort;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
 import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.write.TxFrame;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.Offload;
 import java.io.IOException;
@@ -238,7 +239,7 @@ public final class TxRing extends Ring<TxBuf> {
         if (frame.headerLength > 0) {
             chunk.put(start, frame.header, 0, frame.headerLength);
         }
-        int filled = frame.headerLength + frame.payloadLength;
+        int filled = frame.unpaddedLength();
         zero(chunk, start + filled, frame.length - filled);
         requestFrame(start, frame.length, frame.offload, frame.headerLength);
         return true;

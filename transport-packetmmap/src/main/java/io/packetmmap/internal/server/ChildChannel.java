@@ -10,10 +10,10 @@ import io.netty.channel.ChannelPromise;
 import io.netty.channel.DefaultChannelConfig;
 import io.netty.channel.DefaultChannelPipeline;
 import io.netty.channel.EventLoop;
-import io.netty.util.internal.StringUtil;
-import io.packetmmap.internal.batch.FlushMarker;
 import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.internal.loop.ShutdownWatch;
+import io.packetmmap.internal.write.FlushMarker;
+import io.packetmmap.internal.write.Write;
 import io.packetmmap.link.PacketAddress;
 import java.net.SocketAddress;
 import java.nio.channels.AlreadyBoundException;
@@ -148,8 +148,7 @@ final class ChildChannel extends AbstractChannel {
         if (message instanceof ByteBuf payload) {
             return FlushMarker.ifEmpty(payload);
         }
-        throw new UnsupportedOperationException(
-                "unsupported message type: " + StringUtil.simpleClassName(message) + " (expected: ByteBuf)");
+        throw Write.unsupported(message, "ByteBuf");
     }
 
     private void stopReading() {

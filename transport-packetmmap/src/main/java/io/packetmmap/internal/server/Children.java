@@ -4,10 +4,10 @@ import io.netty.buffer.ByteBuf;
 import io.netty.channel.Channel;
 import io.netty.util.collection.LongObjectHashMap;
 import io.netty.util.concurrent.Future;
-import io.netty.util.internal.StringUtil;
-import io.packetmmap.internal.batch.FlushMarker;
 import io.packetmmap.internal.datagram.DatagramSplitter;
 import io.packetmmap.internal.loop.YieldingTask;
+import io.packetmmap.internal.write.FlushMarker;
+import io.packetmmap.internal.write.Write;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkDatagram;
@@ -81,8 +81,7 @@ public final class Children {
         if (message instanceof ByteBuf buffer && !buffer.isReadable()) {
             return FlushMarker.ifEmpty(buffer);
         }
-        throw new UnsupportedOperationException(
-                "unsupported message type: " + StringUtil.simpleClassName(message) + " (expected: LinkDatagram)");
+        throw Write.unsupported(message, "LinkDatagram");
     }
 
     /** Takes over a frame. */

@@ -13,6 +13,8 @@ import java.io.IOException;
 import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Objects;
+import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
 /** The kernel's groups behind one {@code Fanout}: one for each address, for as long as it has members. Thread-safe. */
@@ -175,5 +177,20 @@ public final class FanoutGroups {
 
     private synchronized void leave(Member member) {
         members.remove(member);
+    }
+
+    /** Lets the library see what is behind a {@code Fanout}, without a public method there. */
+    public static final class Access {
+        private static volatile @Nullable Function<Object, FanoutGroups> opener;
+
+        private Access() {}
+
+        public static void provide(Function<Object, FanoutGroups> open) {
+            opener = open;
+        }
+
+        public static FanoutGroups open(Object fanout) {
+            return Objects.requireNonNull(opener).apply(fanout);
+        }
     }
 }

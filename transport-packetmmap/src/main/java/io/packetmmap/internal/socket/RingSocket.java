@@ -41,6 +41,9 @@ public final class RingSocket implements AutoCloseable {
     public final @Nullable RxRing rx;
     public final @Nullable TxRing tx;
 
+    /** The one option of writing that may change after the bind. */
+    public volatile int writeTimeoutMillis;
+
     private volatile @Nullable Predicate<FrameBuf> readerFilter;
     private volatile long dropped;
 

@@ -42,6 +42,7 @@ public record SocketPlan(
             boolean keepsTags,
             int blockTimeoutMillis,
             boolean flowHash,
+            boolean batches,
             boolean copyFrames,
             boolean wholeFrames,
             @Nullable FanoutGroups fanout) {
@@ -58,7 +59,12 @@ public record SocketPlan(
      * @param vnetSize the size of the {@code virtio_net_hdr} before each frame, or 0
      */
     public record Sending(
-            @Nullable RingShape ring, int vnetSize, SendingSocket socket, boolean pads, boolean timestamps) {}
+            @Nullable RingShape ring,
+            int vnetSize,
+            SendingSocket socket,
+            boolean pads,
+            boolean timestamps,
+            boolean failsWhileDown) {}
 
     /**
      * Which socket sends. The virtio header makes sending faster, but it is on for both rings of a socket or neither,
@@ -83,8 +89,13 @@ public record SocketPlan(
     }
 
     SocketPlan onOneSocket() {
-        var shared =
-                new Sending(sending.ring, receiving.vnetSize, SendingSocket.SHARED, sending.pads, sending.timestamps);
+        var shared = new Sending(
+                sending.ring,
+                receiving.vnetSize,
+                SendingSocket.SHARED,
+                sending.pads,
+                sending.timestamps,
+                sending.failsWhileDown);
         return new SocketPlan(
                 address, link, datagrams, cooked, adopted, layout, offloads, timestampSource, receiving, shared);
     }

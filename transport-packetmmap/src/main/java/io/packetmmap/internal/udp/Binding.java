@@ -13,7 +13,7 @@ import java.util.List;
 import org.jspecify.annotations.Nullable;
 
 /** The datagrams that a socket is there for, by its address, its peer and its groups. Immutable. */
-public final class Binding {
+final class Binding {
     /** The most addresses that a filter lists. The kernel limits its size. */
     static final int MOST_LISTED = 128;
 
@@ -49,7 +49,7 @@ public final class Binding {
         peerPort = peer == null ? 0 : peer.getPort();
     }
 
-    public InetSocketAddress local() {
+    InetSocketAddress local() {
         return local;
     }
 
@@ -58,12 +58,12 @@ public final class Binding {
     }
 
     /** Returns the binding after a request for a group, if the kernel grants it. */
-    public Binding after(int request, int interfaceIndex, InetAddress group, @Nullable InetAddress source) {
+    Binding after(int request, int interfaceIndex, InetAddress group, @Nullable InetAddress source) {
         return new Binding(
                 local, peer, groups.after(request, interfaceIndex, group, source), takesIpv4, takesIpv6, share);
     }
 
-    public boolean hasGroupsOn(LinkInfo link) {
+    boolean hasGroupsOn(LinkInfo link) {
         return !groups.joinedOn(link.index()).isEmpty();
     }
 

@@ -18,7 +18,7 @@ import org.jspecify.annotations.Nullable;
  * Does for the ring's frames what the kernel does on the way from a device to a UDP socket: checks, reassembles, finds
  * the socket, and splits aggregates. For the event loop's thread.
  */
-public final class DatagramReader {
+final class DatagramReader {
     private static final long LONG_AFTER_NANOS = TimeUnit.HOURS.toNanos(1);
 
     private final Channel channel;
@@ -48,7 +48,7 @@ public final class DatagramReader {
     private boolean inTurn;
     private boolean closed;
 
-    public DatagramReader(
+    DatagramReader(
             Channel channel,
             OrdinarySocket socket,
             RingView ring,
@@ -71,17 +71,17 @@ public final class DatagramReader {
         senders = new Senders(interfaceIndex);
     }
 
-    public boolean wantsMore() {
+    boolean wantsMore() {
         return waiting == null && inbound.wantsMore();
     }
 
     /** For any thread. */
-    public boolean hasWaiting() {
+    boolean hasWaiting() {
         return waiting != null;
     }
 
     /** A survey has ended. */
-    public void resume(HostSurvey survey) {
+    void resume(HostSurvey survey) {
         if (survey.linkExists() && survey.link().index() == interfaceIndex) {
             host = survey.rules();
         }
@@ -93,14 +93,14 @@ public final class DatagramReader {
         }
     }
 
-    public void close() {
+    void close() {
         closed = true;
         ReferenceCountUtil.release(waiting);
         waiting = null;
     }
 
     /** Takes the frame over. */
-    public void read(FrameBuf frame) {
+    void read(FrameBuf frame) {
         if (!inTurn) {
             beginTurn(frame.timestampNanos());
         }
@@ -135,7 +135,7 @@ public final class DatagramReader {
         }
     }
 
-    public void endTurn() {
+    void endTurn() {
         inTurn = false;
         inbound.complete();
     }
@@ -180,7 +180,7 @@ public final class DatagramReader {
     }
 
     /** Fragments go by the time of their arrival, so the present counts only once the ring has been read. */
-    public void expireFragments() {
+    void expireFragments() {
         if (ring.isEmpty()) {
             fragments.expire(BindingHistory.now());
             countFragments();

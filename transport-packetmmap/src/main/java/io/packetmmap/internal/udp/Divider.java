@@ -14,7 +14,7 @@ import org.jspecify.annotations.Nullable;
  * user's filter. The two cannot change at once, so the time of a change decides which of the ring's frames count. It is
  * taken so that a datagram which falls between is lost, and found by the audit, rather than doubled. Thread-safe.
  */
-public final class Divider {
+final class Divider {
     final BindingHistory history = new BindingHistory();
 
     private final OrdinarySocket socket;
@@ -25,33 +25,33 @@ public final class Divider {
     private @Nullable HostSurvey host;
     private @Nullable Binding binding;
 
-    public Divider(OrdinarySocket socket, RingView ring) {
+    Divider(OrdinarySocket socket, RingView ring) {
         this.socket = socket;
         this.ring = ring;
     }
 
-    public PacketFilter userFilter() {
+    PacketFilter userFilter() {
         return userFilter;
     }
 
-    public boolean hasUserFilter() {
+    boolean hasUserFilter() {
         return !Condition.ALWAYS.equals(Filter.Access.open(userFilter));
     }
 
     /** An eBPF program expects a whole frame, and cannot be rewritten for what a UDP socket shows it. */
-    public boolean needsRing() {
+    boolean needsRing() {
         return !(Filter.Access.open(userFilter) instanceof Condition);
     }
 
     /** Fails if the user's filter does not suit a link. This may be slow, and makes later changes quick. */
-    public void prepareFor(LinkInfo link) throws IOException {
+    void prepareFor(LinkInfo link) throws IOException {
         if (Filter.Access.open(userFilter) instanceof Condition sources) {
             Assembler.compile(sources, link.linkType(), link.name(), Integer.MAX_VALUE);
         }
     }
 
     /** If this fails, the old filter stays. */
-    public synchronized void setUserFilter(PacketFilter filter) throws IOException {
+    synchronized void setUserFilter(PacketFilter filter) throws IOException {
         PacketFilter old = userFilter;
         userFilter = filter;
         try {
@@ -65,27 +65,27 @@ public final class Divider {
     }
 
     /** The share stays, unless the link is another. */
-    public synchronized void set(HostSurvey survey, Binding next) throws IOException {
+    synchronized void set(HostSurvey survey, Binding next) throws IOException {
         boolean sameLink = host != null && host.link().index() == survey.link().index();
         host = survey;
         change(next.withShare(sameLink && binding != null ? binding.share : Share.NONE), sameLink);
     }
 
     /** @param takesMore whether the ring is to get datagrams that it did not before */
-    public synchronized void setBinding(Binding next, boolean takesMore) throws IOException {
+    synchronized void setBinding(Binding next, boolean takesMore) throws IOException {
         if (binding != null) {
             change(next.withShare(binding.share), takesMore);
         }
     }
 
-    public synchronized void setShare(Share share) throws IOException {
+    synchronized void setShare(Share share) throws IOException {
         if (binding != null && binding.share != share) {
             change(binding.withShare(share), share.compareTo(binding.share) > 0);
         }
     }
 
     /** The socket is not bound after all, or is closing. */
-    public synchronized void clear() {
+    synchronized void clear() {
         host = null;
         binding = null;
         history.add(0, null);

@@ -8,9 +8,9 @@ import org.jspecify.annotations.Nullable;
  * Finds the datagrams that never reached a ring. The ordinary socket drops one copy for each that did, so any further
  * drop is a loss. The channels of a {@link PortGroup} are audited together. Thread-safe.
  */
-public final class DropAudit {
+final class DropAudit {
     /** A channel's totals. For any thread. */
-    public interface Member {
+    interface Member {
         long droppedBySocket();
 
         /** Includes the frames that did not fit. */
@@ -41,20 +41,20 @@ public final class DropAudit {
     private boolean afterChangeOver;
     private long seenLastTime;
 
-    public synchronized void add(Member member) {
+    synchronized void add(Member member) {
         members.add(member);
         shift(member, 1);
     }
 
     /** What its ring took and never delivered is left for the others to count. */
-    public synchronized void remove(Member member) {
+    synchronized void remove(Member member) {
         if (members.remove(member)) {
             shift(member, -1);
             noteChangeOver();
         }
     }
 
-    public synchronized void noteChangeOver() {
+    synchronized void noteChangeOver() {
         membersVersion++;
         afterChangeOver = true;
         excuse();
@@ -68,7 +68,7 @@ public final class DropAudit {
     }
 
     /** What is missing now may have fallen between two steps of a change. */
-    public synchronized void excuse() {
+    synchronized void excuse() {
         long seen = seenByRings();
         excused = Math.max(0, droppedBySockets() - seen - explained);
     }

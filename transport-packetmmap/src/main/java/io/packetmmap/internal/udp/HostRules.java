@@ -13,7 +13,7 @@ import java.util.List;
 import java.util.stream.Stream;
 
 /** The addresses from which and for which the host takes packets on one interface, at one moment. Immutable. */
-public final class HostRules {
+final class HostRules {
     private static final long ALL_HOSTS = 0xffff_ffffL;
     private static final int LOOPBACK_NETWORK = 127;
     private static final int LOCAL_GROUPS = 0xe0_0000;

@@ -18,7 +18,7 @@ import org.jspecify.annotations.Nullable;
  * @param highestIndex that of the newest interface
  * @param hasTaker whether another device may take over frames that a ring on the link has seen
  */
-public record HostSurvey(
+record HostSurvey(
         LinkInfo link, boolean linkExists, HostRules rules, List<Integer> guarded, int highestIndex, boolean hasTaker) {
     /** The kinds that the differential test covers, beside Ethernet hardware and loopback. */
     private static final Set<String> KNOWN_KINDS = Set.of("veth", "tun", "bridge", "bond", "vlan", "macvlan", "vxlan");

@@ -13,7 +13,7 @@ import java.io.IOException;
  * Tells whether the {@link HostRules} are current. It asks for news when packets come, because a wake-up for the news
  * could arrive after the first packet to a new address. For the event loop's thread.
  */
-public final class HostWatcher {
+final class HostWatcher {
     /** How long an address that was removed may still be served. */
     private static final long STALE_NANOS = 1_000_000;
 
@@ -33,7 +33,7 @@ public final class HostWatcher {
     private long surveyedUpTo;
 
     /** The first survey must begin after this. */
-    public HostWatcher(LinkInfo link) throws IOException {
+    HostWatcher(LinkInfo link) throws IOException {
         kernel = new LocalRoutes();
         try {
             follow(link);
@@ -44,12 +44,12 @@ public final class HostWatcher {
         }
     }
 
-    public void onNews(Runnable listener) {
+    void onNews(Runnable listener) {
         onNews = listener;
     }
 
     /** The news of other links does not matter. */
-    public void follow(LinkInfo link) throws IOException {
+    void follow(LinkInfo link) throws IOException {
         kernel.setFilter(
                 Assembler.compile(UdpConditions.localNews(link.index()), LinkType.RAW_IP, "", Integer.MAX_VALUE));
     }
@@ -62,7 +62,7 @@ public final class HostWatcher {
         }
     }
 
-    public void ask() {
+    void ask() {
         if (takeNews()) {
             onNews.run();
         }
@@ -83,19 +83,19 @@ public final class HostWatcher {
     }
 
     /** Returns whether the rules must be read anew. */
-    public boolean beginSurvey() {
+    boolean beginSurvey() {
         surveyBegan = BindingHistory.now();
         takeNews();
         sinceSurvey = Change.NONE;
         return sinceRules != Change.NONE;
     }
 
-    public void endSurvey() {
+    void endSurvey() {
         surveyedUpTo = surveyBegan;
         sinceRules = sinceSurvey;
     }
 
-    public void close() {
+    void close() {
         try {
             kernel.close();
         } catch (IOException goneAllTheSame) {

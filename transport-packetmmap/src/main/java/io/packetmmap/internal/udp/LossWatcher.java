@@ -14,7 +14,7 @@ import org.jspecify.annotations.Nullable;
  * Looks for losses four times a second. It takes a timer, since what never reaches the ring wakes nobody. For the event
  * loop's thread, except for the totals.
  */
-public final class LossWatcher implements DropAudit.Member {
+final class LossWatcher implements DropAudit.Member {
     private static final InternalLogger LOGGER = InternalLoggerFactory.getInstance(LossWatcher.class);
     private static final long INTERVAL_MILLIS = 250;
 
@@ -26,7 +26,7 @@ public final class LossWatcher implements DropAudit.Member {
 
     private static final int ROUNDS_TO_FORGET = 40;
 
-    public interface Listener {
+    interface Listener {
         void onRound();
 
         /** The ordinary socket drops datagrams that the ring does not get. */
@@ -58,7 +58,7 @@ public final class LossWatcher implements DropAudit.Member {
     private long readBefore;
     private long readLastRound;
 
-    public LossWatcher(
+    LossWatcher(
             Channel channel,
             OrdinarySocket socket,
             RingView ring,
@@ -75,14 +75,14 @@ public final class LossWatcher implements DropAudit.Member {
         this.listener = listener;
     }
 
-    public void start() {
+    void start() {
         pause();
         group.audit.excuse();
         settled = true;
         schedule(this::takeSample, INTERVAL_MILLIS);
     }
 
-    public void pause() {
+    void pause() {
         if (timer != null) {
             timer.cancel(false);
             timer = null;
@@ -90,7 +90,7 @@ public final class LossWatcher implements DropAudit.Member {
     }
 
     /** Tells where the ring serves, or with null that it does not. */
-    public void watch(@Nullable LinkInfo link, Binding binding, Share share) throws IOException {
+    void watch(@Nullable LinkInfo link, Binding binding, Share share) throws IOException {
         socketTakesUnicast = share == Share.GROUPS;
         ringServes = link != null;
         if (link == null || divider.needsRing() || !(divider.hasUserFilter() || group.hasPeers())) {
@@ -112,7 +112,7 @@ public final class LossWatcher implements DropAudit.Member {
         }
     }
 
-    public void close() {
+    void close() {
         settled = false;
         pause();
         dismissWitness();

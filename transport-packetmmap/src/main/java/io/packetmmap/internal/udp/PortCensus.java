@@ -29,7 +29,7 @@ import java.util.zip.CRC32;
  * @param hasPeers whether one has
  * @param isIdTaken whether the rings of another address have the fanout's id
  */
-public record PortCensus(boolean hasStrangers, boolean hasPeers, boolean isIdTaken) {
+record PortCensus(boolean hasStrangers, boolean hasPeers, boolean isIdTaken) {
     public static final PortCensus NOBODY = new PortCensus(false, false, false);
     public static final PortCensus UNKNOWN = new PortCensus(true, false, false);
 

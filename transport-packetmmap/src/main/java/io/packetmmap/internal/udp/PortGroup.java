@@ -13,19 +13,19 @@ import org.jspecify.annotations.Nullable;
  * fanout. The kernel divides datagrams among their sockets in one way and among their rings in another, so either all
  * of these rings serve or none does. Thread-safe.
  */
-public final class PortGroup {
+final class PortGroup {
     /** The groups whose sockets let others have their port, oldest first. It is the lock of all groups. */
     private static final List<PortGroup> ALL = new ArrayList<>();
 
     private static final int COUNTS_TO_FORGET_PEERS = 4;
 
-    public interface Member {
+    interface Member {
         /** Called on any thread, and in force when it returns. */
         void assign(Assignment next);
     }
 
     /** @param obstacle why the ring takes less than it could */
-    public record Assignment(Share share, @Nullable String obstacle) {
+    record Assignment(Share share, @Nullable String obstacle) {
         /** A group that only waits for its rings has no share yet. */
         public boolean needsRing() {
             return share != Share.NONE || obstacle == null;
@@ -33,7 +33,7 @@ public final class PortGroup {
     }
 
     /** What a socket is from its bind on. The inode is empty unless it lets others have its port. */
-    public record Terms(String interfaceName, String inode, boolean reusesAddress, boolean reusesPort, boolean shared) {
+    record Terms(String interfaceName, String inode, boolean reusesAddress, boolean reusesPort, boolean shared) {
         private boolean admits(Terms other) {
             return (reusesAddress && other.reusesAddress) || (reusesPort && other.reusesPort);
         }
@@ -44,7 +44,7 @@ public final class PortGroup {
      *
      * @param insists whether its ordinary socket cannot stand in for the ring
      */
-    public record Status(
+    record Status(
             Terms terms,
             Binding binding,
             PortCensus.Team team,
@@ -52,7 +52,7 @@ public final class PortGroup {
             boolean hasRing,
             boolean insists) {}
 
-    public final DropAudit audit = new DropAudit();
+    final DropAudit audit = new DropAudit();
 
     private final Map<Member, Status> members = new LinkedHashMap<>();
     private volatile PortCensus census = PortCensus.NOBODY;
@@ -63,7 +63,7 @@ public final class PortGroup {
     private PortGroup() {}
 
     /** Call this before the socket binds: when it returns, no other channel's ring takes what that socket will get. */
-    public static PortGroup join(Member member, Status status, PortCensus census) {
+    static PortGroup join(Member member, Status status, PortCensus census) {
         synchronized (ALL) {
             PortGroup group =
                     ALL.stream().filter(each -> each.isFor(status)).findAny().orElseGet(PortGroup::new);
@@ -91,7 +91,7 @@ public final class PortGroup {
                 && (own.terms.interfaceName.equals(newcomer.terms.interfaceName) || own.team.equals(newcomer.team));
     }
 
-    public void update(Member member, Status status) {
+    void update(Member member, Status status) {
         synchronized (ALL) {
             Status old = members.replace(member, status);
             if (old != null && !old.equals(status)) {
@@ -101,7 +101,7 @@ public final class PortGroup {
     }
 
     /** Call this once the socket and the ring are gone. */
-    public void leave(Member member) {
+    void leave(Member member) {
         synchronized (ALL) {
             Status last = members.remove(member);
             if (last != null) {
@@ -115,7 +115,7 @@ public final class PortGroup {
     }
 
     /** Looks for other sockets on the port, if it is that member's turn. This is slow. */
-    public void recount(Member member) {
+    void recount(Member member) {
         Status own;
         synchronized (ALL) {
             own = members.get(member);

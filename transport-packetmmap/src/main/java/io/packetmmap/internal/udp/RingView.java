@@ -3,7 +3,7 @@ package io.packetmmap.internal.udp;
 import io.packetmmap.internal.bpf.Filter;
 
 /** What the machinery asks of a channel's ring, if it has one now, or tells its owner. For any thread. */
-public interface RingView {
+interface RingView {
     /** Sets the filter of this ring, and of those to come. */
     void admit(Filter frames);
 

@@ -1,7 +1,7 @@
 package io.packetmmap.internal.udp;
 
 /** What a ring takes of its interface's datagrams, from the least to the most. The ordinary socket takes the rest. */
-public enum Share {
+enum Share {
     NONE,
     /** Those to the groups that the socket has joined. Every socket gets these, so others on the port do not matter. */
     GROUPS,

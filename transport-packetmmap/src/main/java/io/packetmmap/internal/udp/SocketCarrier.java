@@ -21,7 +21,7 @@ import io.netty.util.ReferenceCountUtil;
 import io.netty.util.internal.logging.InternalLogger;
 import io.netty.util.internal.logging.InternalLoggerFactory;
 import io.packetmmap.internal.loop.ChannelRegistry;
-import io.packetmmap.internal.loop.NettyVersion;
+import io.packetmmap.internal.loop.NettyWorkarounds;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.net.PortUnreachableException;
@@ -33,16 +33,16 @@ import org.jspecify.annotations.Nullable;
  * Netty's own datagram channel for a kind of loop, which reads and writes the ordinary socket. It knows nothing of the
  * socket's addresses. For the event loop's thread.
  */
-public final class SocketCarrier {
+final class SocketCarrier {
     /** Takes any datagram whole, as the ring does. */
-    public static final int LARGEST_DATAGRAM = 65_536;
+    static final int LARGEST_DATAGRAM = 65_536;
 
     /** About the most that the kernel charges to a socket for a datagram, beside its payload. */
     private static final int KERNELS_OVERHEAD = 4096;
 
     private static final InternalLogger LOGGER = InternalLoggerFactory.getInstance(SocketCarrier.class);
 
-    public final Channel netty;
+    final Channel netty;
 
     private final Channel owner;
     private final OrdinarySocket socket;
@@ -51,7 +51,7 @@ public final class SocketCarrier {
     private final boolean onEpoll;
     private volatile boolean retired;
 
-    public SocketCarrier(Channel owner, OrdinarySocket socket, Inbound inbound, UdpCounters counters, EventLoop loop)
+    SocketCarrier(Channel owner, OrdinarySocket socket, Inbound inbound, UdpCounters counters, EventLoop loop)
             throws IOException {
         this.owner = owner;
         this.socket = socket;
@@ -69,27 +69,27 @@ public final class SocketCarrier {
     }
 
     /** Returns whether the channel can be registered with a loop, by this carrier or by its successor. */
-    public boolean allows(EventLoop loop) {
+    boolean allows(EventLoop loop) {
         return !onEpoll || isEpoll(loop);
     }
 
     /** Netty's io_uring channel never lets go of a loop, so it closes, and the next loop gets a new carrier. */
-    public ChannelFuture leaveLoop() {
+    ChannelFuture leaveLoop() {
         retired = !onEpoll;
         return retired ? close() : netty.deregister();
     }
 
-    public boolean isRetired() {
+    boolean isRetired() {
         return retired;
     }
 
     /** On io_uring the descriptor outlives the close future. A loop that is ending may never tell by how long. */
-    public ChannelFuture close() {
+    ChannelFuture close() {
         ChannelFuture closed = netty.close();
         return netty.eventLoop().isShuttingDown() ? netty.closeFuture() : closed;
     }
 
-    public void read() {
+    void read() {
         ChannelConfig config = netty.config();
         if (!config.isAutoRead()) {
             if (owner.config().isAutoRead()) {
@@ -101,7 +101,7 @@ public final class SocketCarrier {
     }
 
     /** Queues a message. One that names no recipient is for the peer. */
-    public void write(Object message, @Nullable InetSocketAddress peer, ChannelPromise result) {
+    void write(Object message, @Nullable InetSocketAddress peer, ChannelPromise result) {
         ChannelPromise promise = peer == null ? result : tellingOfRefusals(result);
         Object bare = message instanceof AddressedEnvelope<?, ?> envelope && envelope.recipient() == null
                 ? envelope.content()
@@ -168,11 +168,11 @@ public final class SocketCarrier {
         }
     }
 
-    public void flush() {
+    void flush() {
         netty.unsafe().flush();
     }
 
-    public void failWrites(Throwable cause) {
+    void failWrites(Throwable cause) {
         ChannelOutboundBuffer out = netty.unsafe().outboundBuffer();
         if (out != null) {
             out.addFlush();
@@ -229,7 +229,7 @@ public final class SocketCarrier {
 
         @Override
         public void exceptionCaught(ChannelHandlerContext ctx, Throwable cause) {
-            if (!onEpoll && cause instanceof IOException && NettyVersion.mayBeBefore(11)) {
+            if (!onEpoll && cause instanceof IOException && NettyWorkarounds.IO_URING_GOES_DEAF) {
                 LOGGER.warn(
                         "{} Before 4.2.11, Netty's io_uring channel stops reading after an error, so from now on only the"
                                 + " ring's datagrams may arrive. Use a later Netty, or another kind of event loop.",

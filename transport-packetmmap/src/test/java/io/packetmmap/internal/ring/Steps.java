@@ -1,7 +1,6 @@
 package io.packetmmap.internal.ring;
 
 import static org.assertj.core.api.Assertions.assertThat;
-import static org.junit.jupiter.api.Assertions.fail;
 
 import io.netty.buffer.UnpooledByteBufAllocator;
 import io.netty.util.concurrent.DefaultThreadFactory;
@@ -14,7 +13,6 @@ import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.ExecutorService;
 import java.util.concurrent.Executors;
 import java.util.function.Consumer;
-import java.util.function.Predicate;
 
 /** What the ring properties share. */
 final class Steps {
@@ -63,54 +61,35 @@ final class Steps {
         return ring;
     }
 
-    /** Returns how many frames the consumer has taken over. */
-    static int read(RxRing ring, int limit, Consumer<FrameBuf> consumer) throws IOException {
-        Taker taker = new Taker(consumer, batch -> fail("no batch was asked for"));
-        ring.read(taker, limit);
-        return taker.frames;
+    static int read(RxRing ring, int limit, Consumer<FrameBuf> handler) throws IOException {
+        int frames = 0;
+        for (int left = limit; left > 0 && ring.hasNext(); left--) {
+            FrameBuf frame = ring.takeFrame(null);
+            if (frame != null) {
+                frames++;
+                handler.accept(frame);
+            }
+            ring.endDelivery();
+        }
+        return endTurn(ring, frames);
     }
 
-    static int readBatches(RxRing ring, int limit, Consumer<FrameBatch> consumer) throws IOException {
-        Taker taker = new Taker(frame -> fail("no single frame was asked for"), consumer);
-        ring.readBatches(taker, limit);
-        return taker.frames;
+    static int readBatches(RxRing ring, int limit, Consumer<FrameBatch> handler) throws IOException {
+        int frames = 0;
+        while (frames < limit && ring.hasNext()) {
+            FrameBatch batch = ring.takeBatch(null, limit - frames);
+            if (batch != null) {
+                frames += batch.size();
+                handler.accept(batch);
+            }
+            ring.endDelivery();
+        }
+        return endTurn(ring, frames);
     }
 
-    private static final class Taker implements RxRing.Handler {
-        private final Consumer<FrameBuf> takesFrame;
-        private final Consumer<FrameBatch> takesBatch;
-        int frames;
-
-        Taker(Consumer<FrameBuf> takesFrame, Consumer<FrameBatch> takesBatch) {
-            this.takesFrame = takesFrame;
-            this.takesBatch = takesBatch;
-        }
-
-        @Override
-        public boolean onFrame(FrameBuf frame) {
-            frames++;
-            takesFrame.accept(frame);
-            return true;
-        }
-
-        @Override
-        public boolean onBatch(FrameBatch batch) {
-            frames += batch.size();
-            takesBatch.accept(batch);
-            return true;
-        }
-
-        @Override
-        public Predicate<FrameBuf> filter() {
-            return null;
-        }
-
-        @Override
-        public void onDropped(int dropped) {
-            assertThat(dropped).isZero();
-        }
-
-        @Override
-        public void onReadComplete() {}
+    private static int endTurn(RxRing ring, int frames) throws IOException {
+        ring.endTurn();
+        assertThat(ring.takeUncopied()).isZero();
+        return frames;
     }
 }

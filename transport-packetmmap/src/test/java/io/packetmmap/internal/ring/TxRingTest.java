@@ -6,6 +6,7 @@ import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufUtil;
 import io.netty.buffer.Unpooled;
 import io.packetmmap.internal.sys.Linux;
+import io.packetmmap.internal.write.TxFrame;
 import java.io.IOException;
 import java.nio.ByteBuffer;
 import java.util.ArrayDeque;
@@ -112,7 +113,7 @@ class TxRingTest {
     private int flush(int mostTaken) {
         for (Write next; staged < queued.size(); staged++) {
             next = queued.get(staged);
-            TxFrame frame = new TxFrame(next.header.length);
+            TxFrame frame = new TxFrame();
             System.arraycopy(next.header, 0, frame.header, 0, next.header.length);
             frame.headerLength = next.header.length;
             frame.length = next.length;

@@ -1,14 +1,10 @@
-package io.packetmmap.channel;
+package io.packetmmap.internal.udp;
 
 import io.netty.channel.Channel;
 import io.packetmmap.internal.io.InterfaceWatcher;
 import io.packetmmap.internal.loop.BlockingWork;
 import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.internal.sys.LinkInfo;
-import io.packetmmap.internal.udp.Divider;
-import io.packetmmap.internal.udp.HostRules;
-import io.packetmmap.internal.udp.HostSurvey;
-import io.packetmmap.internal.udp.HostWatcher;
 import java.io.IOException;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;

@@ -1,4 +1,4 @@
-package io.packetmmap.channel;
+package io.packetmmap.internal.udp;
 
 import static io.packetmmap.channel.PacketMmapChannelOption.FANOUT;
 import static io.packetmmap.channel.PacketMmapChannelOption.FILTER;
@@ -18,9 +18,7 @@ import io.netty.channel.socket.DatagramChannelConfig;
 import io.netty.channel.socket.nio.NioChannelOption;
 import io.netty.channel.unix.UnixChannelOption;
 import io.packetmmap.filter.PacketFilter;
-import io.packetmmap.internal.udp.Divider;
-import io.packetmmap.internal.udp.OrdinarySocket;
-import io.packetmmap.internal.udp.SocketCarrier;
+import io.packetmmap.internal.channel.OptionSpec;
 import java.io.IOException;
 import java.net.InetAddress;
 import java.net.NetworkInterface;
@@ -29,8 +27,8 @@ import java.util.Map;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
-/** Sends each option of a {@link PacketMmapUdpChannel} to where it acts: the ring or the ordinary socket. Thread-safe. */
-final class UdpConfig extends DefaultChannelConfig implements DatagramChannelConfig {
+/** Sends each option of a UDP channel to where it acts: the ring or the ordinary socket. Thread-safe. */
+public final class UdpConfig extends DefaultChannelConfig implements DatagramChannelConfig {
     /** The JDK's options that a NIO server may have set, by name. */
     private static final Map<String, ChannelOption<?>> OF_JDK = Map.of(
             "SO_REUSEPORT", UnixChannelOption.SO_REUSEPORT,
@@ -60,8 +58,7 @@ final class UdpConfig extends DefaultChannelConfig implements DatagramChannelCon
         onAutoReadCleared = parts.inbound()::cancelRequest;
     }
 
-    @Nullable
-    String ringInterface() {
+    public @Nullable String ringInterface() {
         return ringInterface;
     }
 
@@ -78,8 +75,7 @@ final class UdpConfig extends DefaultChannelConfig implements DatagramChannelCon
     private UdpConfig passOn() {
         ChannelConfig target = carrier;
         if (target != null) {
-            rings.options.setAllocator(getAllocator());
-            rings.passOn();
+
             target.setAllocator(getAllocator())
                     .setRecvByteBufAllocator(getRecvByteBufAllocator())
                     .setWriteSpinCount(getWriteSpinCount())
@@ -97,7 +93,7 @@ final class UdpConfig extends DefaultChannelConfig implements DatagramChannelCon
         validate(given, value);
         ChannelOption<T> option = fromJdk(given);
         if (option.equals(RING_INTERFACE)) {
-            requireUnbound("RING_INTERFACE");
+            rings.options.requireUnbound("RING_INTERFACE");
             ringInterface = (String) value;
         } else if (option.equals(FILTER)) {
             Objects.requireNonNull(OptionSpec.of(FILTER)).check(value);
@@ -130,13 +126,6 @@ final class UdpConfig extends DefaultChannelConfig implements DatagramChannelCon
                 && (option.equals(EpollChannelOption.UDP_GRO) || option.name().endsWith("IP_MULTICAST_ALL"));
     }
 
-    private void requireUnbound(String option) {
-        if (rings.isFrozen()) {
-            throw new IllegalStateException(
-                    option + " must be set before the channel is bound. Set it with Bootstrap.option()");
-        }
-    }
-
     @Override
     @SuppressWarnings("unchecked") // Each value is of its option's type.
     public <T> @Nullable T getOption(ChannelOption<T> given) {
@@ -148,7 +137,7 @@ final class UdpConfig extends DefaultChannelConfig implements DatagramChannelCon
         } else if (option.equals(OptionSpec.activeOnRegistration())) {
             return (T) Boolean.valueOf(activeOnRegistration);
         } else if (UdpRings.OPTIONS.contains(option)) {
-            return rings.inUse().getOption(option);
+            return rings.inUse().find(option);
         }
         T own = super.getOption(option);
         return own != null ? own : socket.options().getOption(option);
@@ -179,8 +168,7 @@ final class UdpConfig extends DefaultChannelConfig implements DatagramChannelCon
     @SuppressWarnings("deprecation") // The interface has it still.
     public UdpConfig setMaxMessagesPerRead(int value) {
         super.setMaxMessagesPerRead(value);
-        rings.options.setMaxMessagesPerRead(value);
-        rings.passOn();
+        rings.framesPerTurn = value;
         return this;
     }
 

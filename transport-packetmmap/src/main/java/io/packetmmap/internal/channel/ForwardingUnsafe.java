@@ -1,4 +1,4 @@
-package io.packetmmap.channel;
+package io.packetmmap.internal.channel;
 
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelOutboundBuffer;
@@ -7,10 +7,10 @@ import io.netty.channel.RecvByteBufAllocator;
 import java.net.SocketAddress;
 
 /** Stands in front of {@code AbstractUnsafe}, whose methods that a packet channel must change are final. */
-abstract class ForwardingUnsafe implements Channel.Unsafe {
+public abstract class ForwardingUnsafe implements Channel.Unsafe {
     private final Channel.Unsafe target;
 
-    ForwardingUnsafe(Channel.Unsafe target) {
+    protected ForwardingUnsafe(Channel.Unsafe target) {
         this.target = target;
     }
 

@@ -1,4 +1,4 @@
-package io.packetmmap.channel;
+package io.packetmmap.internal.udp;
 
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
@@ -7,21 +7,12 @@ import io.netty.channel.unix.Socket;
 import io.netty.util.internal.logging.InternalLogLevel;
 import io.netty.util.internal.logging.InternalLogger;
 import io.netty.util.internal.logging.InternalLoggerFactory;
+import io.packetmmap.channel.UdpRingEvent;
+import io.packetmmap.internal.channel.Lifecycle;
 import io.packetmmap.internal.loop.BlockingWork;
 import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.internal.socket.FanoutGroups;
 import io.packetmmap.internal.sys.LinkInfo;
-import io.packetmmap.internal.udp.Binding;
-import io.packetmmap.internal.udp.DatagramReader;
-import io.packetmmap.internal.udp.Divider;
-import io.packetmmap.internal.udp.HostSurvey;
-import io.packetmmap.internal.udp.HostWatcher;
-import io.packetmmap.internal.udp.Inbound;
-import io.packetmmap.internal.udp.LossWatcher;
-import io.packetmmap.internal.udp.OrdinarySocket;
-import io.packetmmap.internal.udp.PortCensus;
-import io.packetmmap.internal.udp.PortGroup;
-import io.packetmmap.internal.udp.Share;
 import io.packetmmap.link.Printable;
 import java.io.IOException;
 import java.net.SocketException;
@@ -282,7 +273,7 @@ final class UdpRingKeeper implements PortGroup.Member, LossWatcher.Listener {
         PortCensus.Team team = terms.shared() ? rings.team(link, binding.local()) : null;
         ChannelFuture bind =
                 rings.open(link, made, team, () -> ringEnded(made, link.index() == link().index() ? link() : link));
-        bind.channel().closeFuture().addListener(closed -> followLater());
+        rings.whenClosed().addListener(closed -> followLater());
         return bind.addListener(done -> {
             if (state == Lifecycle.State.CLOSED || !made.equals(reader)) {
                 return;
@@ -298,7 +289,7 @@ final class UdpRingKeeper implements PortGroup.Member, LossWatcher.Listener {
                 LOGGER.log(level, channel + " Cannot open a ring, so the ordinary socket stands in", done.cause());
             }
             ringEnded(made, link);
-            var unused = rings.close(false);
+            rings.close(false);
         });
     }
 
@@ -383,7 +374,7 @@ final class UdpRingKeeper implements PortGroup.Member, LossWatcher.Listener {
             if (roundsUnneeded > 1 && rings.isEmpty()) {
                 reader = null;
                 publish();
-                var unused = rings.close(false);
+                rings.close(false);
             }
         }
     }

@@ -1,4 +1,4 @@
-package io.packetmmap.channel;
+package io.packetmmap.internal.channel;
 
 import io.netty.buffer.AbstractByteBufAllocator;
 import io.netty.buffer.ByteBuf;
@@ -10,18 +10,18 @@ import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /** Hands out TX slots as direct buffers, and ordinary buffers when it cannot. Thread-safe. */
-final class TxAllocator extends AbstractByteBufAllocator {
+public final class TxAllocator extends AbstractByteBufAllocator {
     private final ChannelConfig config;
     private final Supplier<@Nullable IoDriver> driver;
     private volatile ByteBufAllocator lastOrdinary = ByteBufAllocator.DEFAULT;
 
-    TxAllocator(ChannelConfig config, Supplier<@Nullable IoDriver> driver) {
+    public TxAllocator(ChannelConfig config, Supplier<@Nullable IoDriver> driver) {
         this.config = config;
         this.driver = driver;
     }
 
     /** Returns the channel's allocator, or the one before it if the user has put a TX allocator there. */
-    ByteBufAllocator ordinary() {
+    public ByteBufAllocator ordinary() {
         ByteBufAllocator configured = config.getAllocator();
         if (!(configured instanceof TxAllocator) && !configured.equals(lastOrdinary)) {
             lastOrdinary = configured;

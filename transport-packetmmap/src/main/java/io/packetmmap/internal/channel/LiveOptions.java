@@ -1,4 +1,4 @@
-package io.packetmmap.channel;
+package io.packetmmap.internal.channel;
 
 import static io.packetmmap.channel.PacketMmapChannelOption.ALL_MULTICAST;
 import static io.packetmmap.channel.PacketMmapChannelOption.COOKED;
@@ -7,8 +7,11 @@ import static io.packetmmap.channel.PacketMmapChannelOption.FILTER;
 import static io.packetmmap.channel.PacketMmapChannelOption.PROMISCUOUS;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_GEOMETRY;
 import static io.packetmmap.channel.PacketMmapChannelOption.TX_RING_GEOMETRY;
+import static io.packetmmap.channel.PacketMmapChannelOption.WRITE_TIMEOUT_MILLIS;
 
 import io.netty.channel.unix.RawUnixChannelOption;
+import io.packetmmap.channel.Direction;
+import io.packetmmap.channel.RingGeometry;
 import io.packetmmap.filter.PacketFilter;
 import io.packetmmap.internal.ring.RingShape;
 import io.packetmmap.internal.socket.Membership;
@@ -31,6 +34,8 @@ final class LiveOptions {
     static void set(RingSocket socket, OptionSpec spec, Object value) throws IOException {
         if (spec.option().equals(FILTER)) {
             socket.setFilter((PacketFilter) value);
+        } else if (spec.option().equals(WRITE_TIMEOUT_MILLIS)) {
+            socket.writeTimeoutMillis = (Integer) value;
         } else if (spec.option().equals(PROMISCUOUS)) {
             socket.setMembership(Membership.PROMISCUOUS, (Boolean) value);
         } else if (spec.option().equals(ALL_MULTICAST)) {

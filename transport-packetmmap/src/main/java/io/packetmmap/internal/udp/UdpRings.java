@@ -1,4 +1,4 @@
-package io.packetmmap.channel;
+package io.packetmmap.internal.udp;
 
 import static io.packetmmap.channel.PacketMmapChannelOption.BLOCK_TIMEOUT_MILLIS;
 import static io.packetmmap.channel.PacketMmapChannelOption.COPY_FRAMES;
@@ -10,28 +10,29 @@ import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_GEOMETRY;
 
 import io.netty.channel.Channel;
-import io.netty.channel.ChannelConfig;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelOption;
-import io.netty.channel.ChannelPromise;
-import io.netty.channel.DefaultChannelPromise;
-import io.netty.util.concurrent.ImmediateEventExecutor;
+import io.packetmmap.channel.Direction;
+import io.packetmmap.channel.Fanout;
+import io.packetmmap.channel.PacketMmapChannelOption;
+import io.packetmmap.channel.RingVersion;
 import io.packetmmap.filter.PacketFilter;
 import io.packetmmap.internal.bpf.Condition;
 import io.packetmmap.internal.bpf.Filter;
+import io.packetmmap.internal.channel.ChannelKind;
+import io.packetmmap.internal.channel.OptionStore;
+import io.packetmmap.internal.io.FrameReader;
 import io.packetmmap.internal.socket.FanoutGroups;
+import io.packetmmap.internal.socket.SocketStatistics;
 import io.packetmmap.internal.sys.KernelVersion;
 import io.packetmmap.internal.sys.LinkInfo;
-import io.packetmmap.internal.udp.DatagramReader;
-import io.packetmmap.internal.udp.PortCensus;
-import io.packetmmap.internal.udp.RingView;
-import io.packetmmap.internal.udp.UdpCounters;
 import io.packetmmap.link.LinkType;
-import io.packetmmap.link.PacketAddress;
+import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.Set;
+import java.util.function.BiFunction;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -44,12 +45,14 @@ final class UdpRings implements RingView {
 
     private static final long DEFAULT_BYTES = 16L << 20;
 
-    final PacketMmapChannelConfig options;
+    final OptionStore options = new OptionStore(ChannelKind.FRAMES).set(RX_RING_BYTES, DEFAULT_BYTES);
     final UdpCounters counters = new UdpCounters();
 
+    volatile int framesPerTurn = FrameReader.DEFAULT_FRAMES_PER_TURN;
+
     private final Channel owner;
+    private final BiFunction<Long, Long, Object> newDropEvent;
     private volatile @Nullable UdpRing current;
-    private volatile boolean frozen;
     private boolean onLoop;
 
     // Guarded by this.
@@ -58,16 +61,16 @@ final class UdpRings implements RingView {
     /** Those whose counters may still change. */
     private final List<UdpRing> counting = new ArrayList<>();
 
-    private PacketMmapStatistics ofEarlierRings = PacketMmapStatistics.ZERO;
+    private SocketStatistics ofEarlierRings = SocketStatistics.ZERO;
 
-    UdpRings(Channel owner) {
+    UdpRings(Channel owner, BiFunction<Long, Long, Object> newDropEvent) {
         this.owner = owner;
-        options = new PacketMmapChannelConfig(owner, ChannelKind.FRAMES, () -> {}).set(RX_RING_BYTES, DEFAULT_BYTES);
+        this.newDropEvent = newDropEvent;
     }
 
     /** From the start of a bind on, unless that fails, the options that make a ring cannot be set. */
     void setFrozen(boolean value) {
-        frozen = value;
+
         if (value) {
             options.freeze();
         } else {
@@ -75,20 +78,15 @@ final class UdpRings implements RingView {
         }
     }
 
-    boolean isFrozen() {
-        return frozen;
+    /** Returns the options that have the values in use. */
+    OptionStore inUse() {
+        UdpRing ring = openRing();
+        return ring == null ? options : ring.options;
     }
 
-    /** Returns the config that has the values in use. */
-    ChannelConfig inUse() {
+    private @Nullable UdpRing openRing() {
         UdpRing ring = current;
-        return ring == null || !ring.isOpen() ? options : ring.config();
-    }
-
-    /** Passes on the options that can change after the bind. */
-    @SuppressWarnings("deprecation") // The ring has no other use for a receive allocator.
-    void passOn() {
-        inUse().setAllocator(options.getAllocator()).setMaxMessagesPerRead(options.getMaxMessagesPerRead());
+        return ring == null || !ring.lifecycle.isOpen() ? null : ring;
     }
 
     boolean tellsOffloads(LinkInfo link) {
@@ -99,8 +97,10 @@ final class UdpRings implements RingView {
 
     /** Returns the fanout that the rings for an address meet in, in any process. */
     PortCensus.Team team(LinkInfo link, InetSocketAddress address) {
-        Fanout given = options.getOption(FANOUT);
-        int id = given == null ? FanoutGroups.UNIQUE_ID : given.groups().id();
+        Fanout given = options.find(FANOUT);
+        int id = given == null
+                ? FanoutGroups.UNIQUE_ID
+                : FanoutGroups.Access.open(given).id();
         return id == FanoutGroups.UNIQUE_ID
                 ? PortCensus.Team.of(link, address)
                 : new PortCensus.Team(id, link.index(), address);
@@ -108,8 +108,10 @@ final class UdpRings implements RingView {
 
     /** Makes the next ring. The future is its bind's. */
     ChannelFuture open(LinkInfo link, DatagramReader reader, PortCensus.@Nullable Team team, Runnable onEnd) {
-        UdpRing ring = new UdpRing(owner, reader, onEnd);
-        PacketMmapChannelConfig config = ring.config();
+        OptionStore config = new OptionStore(ChannelKind.FRAMES)
+                .set(PacketMmapChannelOption.TX_RING_BYTES, 0L)
+                .set(PacketMmapChannelOption.DIRECTION, Direction.IN);
+        UdpRing ring = new UdpRing(owner, config, reader, () -> framesPerTurn, onEnd);
         OPTIONS.stream().filter(option -> !option.equals(FANOUT)).forEach(option -> copy(option, config));
         config.set(OFFLOADS, tellsOffloads(link));
         if (team != null) {
@@ -122,24 +124,14 @@ final class UdpRings implements RingView {
             current = ring;
             admit(filter);
         }
-        passOn();
-        ChannelPromise bound = new DefaultChannelPromise(ring, ImmediateEventExecutor.INSTANCE);
-        ChannelPromise registered = new DefaultChannelPromise(ring, ImmediateEventExecutor.INSTANCE);
-        ring.unsafe().register(owner.eventLoop(), registered);
-        registered.addListener(done -> {
-            if (!done.isSuccess()) {
-                bound.setFailure(done.cause());
-                return;
-            }
-            ring.unsafe().bind(PacketAddress.of(link.name()), bound);
-            if (!onLoop) {
-                ring.deregister();
-            }
-        });
+        ChannelFuture bound = ring.bind(link);
+        if (!onLoop) {
+            ring.leaveLoop();
+        }
         return bound;
     }
 
-    private <T> void copy(ChannelOption<T> option, PacketMmapChannelConfig to) {
+    private <T> void copy(ChannelOption<T> option, OptionStore to) {
         if (options.isSet(option)) {
             to.set(option, options.get(option));
         }
@@ -147,9 +139,9 @@ final class UdpRings implements RingView {
 
     private void forgetClosedRings() {
         for (UdpRing old : List.copyOf(counting)) {
-            PacketMmapStatistics last = old.statistics();
-            if (old.closeFuture().isDone() && last.held() == 0) {
-                ofEarlierRings = new PacketMmapStatistics(List.of(ofEarlierRings, last), new UdpCounters());
+            SocketStatistics last = old.lifecycle.statistics();
+            if (old.closed.isDone() && last.held() == 0) {
+                ofEarlierRings = ofEarlierRings.followedBy(last);
                 counting.remove(old);
             }
         }
@@ -158,7 +150,7 @@ final class UdpRings implements RingView {
     /** Returns whether there is a ring, even one that is still binding or closing. */
     boolean exists() {
         UdpRing ring = current;
-        return ring != null && !ring.closeFuture().isDone();
+        return ring != null && !ring.closed.isDone();
     }
 
     boolean isBoundTo(LinkInfo link) {
@@ -180,58 +172,64 @@ final class UdpRings implements RingView {
         }
     }
 
-    /** The ring follows its owner onto a loop, or off it. */
-    ChannelFuture setOnLoop(boolean wanted) {
-        onLoop = wanted;
+    void joinLoop() throws IOException {
+        onLoop = true;
         UdpRing ring = current;
-        if (ring == null || !ring.isOpen() || ring.isRegistered() == wanted) {
-            return owner.newSucceededFuture();
+        if (ring != null) {
+            ring.joinLoop();
         }
-        return wanted ? owner.eventLoop().register(ring) : ring.deregister();
+    }
+
+    void leaveLoop() {
+        onLoop = false;
+        UdpRing ring = current;
+        if (ring != null) {
+            ring.leaveLoop();
+        }
     }
 
     /** Completes once there is no ring. */
-    ChannelFuture close(boolean forcibly) {
+    ChannelFuture whenClosed() {
         UdpRing ring = current;
-        if (ring == null) {
-            return owner.newSucceededFuture();
-        }
-        ring.reader.close();
-        if (forcibly) {
-            ring.unsafe().closeForcibly();
-        } else {
-            ring.unsafe().close(ring.unsafe().voidPromise());
-        }
-        return ring.closeFuture();
+        return ring == null ? owner.newSucceededFuture() : ring.closed;
     }
 
-    synchronized PacketMmapStatistics statistics() {
-        List<PacketMmapStatistics> all = new ArrayList<>(List.of(ofEarlierRings));
-        counting.forEach(ring -> all.add(ring.statistics()));
-        return new PacketMmapStatistics(all, counters);
+    void close(boolean forcibly) {
+        UdpRing ring = current;
+        if (ring != null) {
+            ring.reader.close();
+            if (forcibly) {
+                ring.finishClose();
+            } else {
+                ring.close();
+            }
+        }
+    }
+
+    synchronized SocketStatistics statistics() {
+        return counting.stream()
+                .map(ring -> ring.lifecycle.statistics())
+                .reduce(ofEarlierRings, SocketStatistics::followedBy);
     }
 
     @Override
     public synchronized void admit(Filter frames) {
-        UdpRing ring = current;
-        if (ring != null && ring.isOpen()) {
-            ring.config().set(FILTER, (PacketFilter) Filter.Access.wrap(frames));
+        UdpRing ring = openRing();
+        if (ring != null) {
+            ring.options.set(FILTER, (PacketFilter) Filter.Access.wrap(frames));
         }
         filter = frames;
     }
 
     @Override
-    public synchronized long dropped() {
-        return ofEarlierRings.dropped()
-                + counting.stream()
-                        .mapToLong(ring -> ring.statistics().dropped())
-                        .sum();
+    public long dropped() {
+        return statistics().dropped();
     }
 
     @Override
     public boolean isEmpty() {
-        UdpRing ring = current;
-        return ring == null || !ring.isOpen() || (ring.statistics().rxOccupancy() == 0 && !ring.reader.hasWaiting());
+        UdpRing ring = openRing();
+        return ring == null || (ring.lifecycle.statistics().rxOccupancy() == 0 && !ring.reader.hasWaiting());
     }
 
     @Override
@@ -242,6 +240,6 @@ final class UdpRings implements RingView {
 
     @Override
     public void reportDrops(long fresh, long total) {
-        owner.pipeline().fireUserEventTriggered(new DropEvent(fresh, total));
+        owner.pipeline().fireUserEventTriggered(newDropEvent.apply(fresh, total));
     }
 }

@@ -1,4 +1,4 @@
-package io.packetmmap.channel;
+package io.packetmmap.internal.channel;
 
 import static io.packetmmap.channel.PacketMmapChannelOption.ALL_MULTICAST;
 import static io.packetmmap.channel.PacketMmapChannelOption.BLOCK_TIMEOUT_MILLIS;
@@ -34,6 +34,10 @@ import static io.packetmmap.channel.PacketMmapChannelOption.WRITE_TIMEOUT_MILLIS
 
 import io.netty.channel.ChannelOption;
 import io.netty.channel.unix.GenericUnixChannelOption;
+import io.packetmmap.channel.Direction;
+import io.packetmmap.channel.Fanout;
+import io.packetmmap.channel.RingGeometry;
+import io.packetmmap.channel.RingVersion;
 import io.packetmmap.filter.PacketFilter;
 import io.packetmmap.internal.sys.Linux;
 import io.packetmmap.link.TimestampSource;
@@ -47,7 +51,7 @@ import org.jspecify.annotations.Nullable;
  *
  * @param level with {@code kernelName}, the socket option that it sets as it is; or 0
  */
-record OptionSpec(
+public record OptionSpec(
         ChannelOption<?> option,
         Class<?> type,
         @Nullable Object initial,
@@ -56,7 +60,7 @@ record OptionSpec(
         Scope scope,
         int level,
         int kernelName) {
-    enum Scope {
+    public enum Scope {
         BEFORE_BIND,
         LIVE,
         SERVER
@@ -109,16 +113,17 @@ record OptionSpec(
             .collect(Collectors.toUnmodifiableMap(OptionSpec::option, spec -> spec));
 
     /** Returns null for an option that is not this transport's. */
-    static @Nullable OptionSpec of(ChannelOption<?> option) {
-        if (option instanceof GenericUnixChannelOption<?> raw) {
+    public static @Nullable OptionSpec of(ChannelOption<?> option) {
+        OptionSpec listed = ALL.get(option);
+        if (listed == null && option instanceof GenericUnixChannelOption<?> raw) {
             return new OptionSpec(
-                    raw, Object.class, null, Long.MIN_VALUE, Long.MAX_VALUE, Scope.LIVE, raw.level(), raw.optname());
+                    option, Object.class, null, Long.MIN_VALUE, Long.MAX_VALUE, Scope.LIVE, raw.level(), raw.optname());
         }
-        return ALL.get(option);
+        return listed;
     }
 
     @SuppressWarnings("deprecation") // Netty's datagram channels honour it still.
-    static ChannelOption<Boolean> activeOnRegistration() {
+    public static ChannelOption<Boolean> activeOnRegistration() {
         return ChannelOption.DATAGRAM_CHANNEL_ACTIVE_ON_REGISTRATION;
     }
 
@@ -151,7 +156,7 @@ record OptionSpec(
         return level != 0 || option instanceof GenericUnixChannelOption;
     }
 
-    void check(Object value) {
+    public void check(Object value) {
         if (!type.isInstance(value)) {
             throw new IllegalArgumentException(name() + " takes a " + type.getSimpleName() + ", not a "
                     + value.getClass().getSimpleName());

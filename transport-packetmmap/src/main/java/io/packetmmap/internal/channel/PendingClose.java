@@ -1,4 +1,4 @@
-package io.packetmmap.channel;
+package io.packetmmap.internal.channel;
 
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelPromise;

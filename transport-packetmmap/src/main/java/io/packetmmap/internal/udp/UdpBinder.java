@@ -1,4 +1,4 @@
-package io.packetmmap.channel;
+package io.packetmmap.internal.udp;
 
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelPromise;
@@ -8,12 +8,6 @@ import io.packetmmap.internal.loop.BlockingWork;
 import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.internal.sys.LinkInfo;
 import io.packetmmap.internal.sys.UdpSocket;
-import io.packetmmap.internal.udp.Binding;
-import io.packetmmap.internal.udp.HostSurvey;
-import io.packetmmap.internal.udp.HostWatcher;
-import io.packetmmap.internal.udp.OrdinarySocket;
-import io.packetmmap.internal.udp.PortCensus;
-import io.packetmmap.internal.udp.PortGroup;
 import io.packetmmap.link.PacketAddress;
 import io.packetmmap.link.Printable;
 import java.io.IOException;
@@ -30,8 +24,8 @@ import org.jspecify.annotations.Nullable;
  * Keeps a UDP channel's ring in step with its ordinary socket, through bind, connect and multicast. At each change the
  * ring takes no less than the socket drops. For the event loop's thread, one call at a time.
  */
-final class UdpBinder {
-    interface Step {
+public final class UdpBinder {
+    public interface Step {
         void run() throws IOException;
     }
 
@@ -54,7 +48,7 @@ final class UdpBinder {
     }
 
     /** For any thread. */
-    boolean isRingInUse() {
+    public boolean isRingInUse() {
         UdpRingKeeper current = keeper;
         return current != null && current.isRingInUse();
     }
@@ -68,7 +62,7 @@ final class UdpBinder {
     }
 
     /** The interface may have been renamed since the bind. */
-    int ringIndex(String interfaceName) throws IOException {
+    public int ringIndex(String interfaceName) throws IOException {
         UdpRingKeeper current = keeper;
         return (current == null ? LinkInfo.byName(interfaceName) : current.link()).index();
     }
@@ -196,7 +190,7 @@ final class UdpBinder {
         stop();
         leaveGroup();
         keeper = null;
-        var unused = rings.close(false);
+        rings.close(false);
         rings.setFrozen(false);
         try {
             parts.divider().clear();
@@ -239,7 +233,7 @@ final class UdpBinder {
         }
     }
 
-    void changeGroup(int request, int interfaceIndex, InetAddress group, @Nullable InetAddress source)
+    public void changeGroup(int request, int interfaceIndex, InetAddress group, @Nullable InetAddress source)
             throws IOException {
         UdpRingKeeper current = keeper;
         if (current != null

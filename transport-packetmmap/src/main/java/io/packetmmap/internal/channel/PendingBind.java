@@ -1,4 +1,4 @@
-package io.packetmmap.channel;
+package io.packetmmap.internal.channel;
 
 import io.netty.buffer.ByteBufAllocator;
 import io.netty.channel.Channel;
@@ -16,46 +16,43 @@ import java.util.concurrent.CompletableFuture;
 import java.util.function.BiConsumer;
 import org.jspecify.annotations.Nullable;
 
-/** One bind, from top to bottom: another thread makes the sockets and rings, and then Netty's bind runs on the loop. */
+/** One bind, from top to bottom: another thread makes the sockets and rings, and the rest runs on the loop. */
 final class PendingBind {
     /** Its listeners run even if the loop has ended. */
     final ChannelPromise result;
 
     private final Channel channel;
-    private final PacketMmapChannelConfig config;
-    private final ChannelKind kind;
+    private final OptionStore options;
     private final PacketAddress address;
     private final ByteBufAllocator allocator;
-    private final BiConsumer<PacketAddress, ChannelPromise> nettyBind;
+    private final BiConsumer<PacketAddress, ChannelPromise> bindOnLoop;
     private CompletableFuture<RingSocket> socket = new CompletableFuture<>();
 
     PendingBind(
             Channel channel,
-            PacketMmapChannelConfig config,
-            ChannelKind kind,
+            OptionStore options,
             PacketAddress address,
             ByteBufAllocator allocator,
-            BiConsumer<PacketAddress, ChannelPromise> nettyBind) {
+            BiConsumer<PacketAddress, ChannelPromise> bindOnLoop) {
         this.channel = channel;
-        this.config = config;
-        this.kind = kind;
+        this.options = options;
         this.address = address;
         this.allocator = allocator;
-        this.nettyBind = nettyBind;
+        this.bindOnLoop = bindOnLoop;
         result = newImmediatePromise();
     }
 
     /** Takes over the socket that the user has handed over, if any. */
     void start(@Nullable PacketSocket adopted) {
-        config.freeze();
+        options.freeze();
         await(BlockingWork.call(() -> open(adopted)));
     }
 
     private RingSocket open(@Nullable PacketSocket adopted) throws IOException {
         RingSocket opened = null;
         try {
-            opened = SocketOpener.open(SocketPlanner.plan(config, kind, address, adopted), adopted, allocator);
-            config.applyTo(opened);
+            opened = SocketOpener.open(SocketPlanner.plan(options, address, adopted), adopted, allocator);
+            options.applyTo(opened);
             return opened;
         } catch (IOException | RuntimeException | Error e) {
             if (opened != null) {
@@ -87,7 +84,7 @@ final class PendingBind {
             return;
         }
         ChannelPromise bound = newImmediatePromise();
-        nettyBind.accept(address, bound);
+        bindOnLoop.accept(address, bound);
         if (bound.isSuccess()) {
             result.setSuccess();
         } else {
@@ -97,7 +94,7 @@ final class PendingBind {
         }
     }
 
-    /** Returns the socket, which is there by the time of Netty's bind. */
+    /** Returns the socket, which is there by the time of the loop's part. */
     CompletableFuture<RingSocket> socket() {
         return socket;
     }

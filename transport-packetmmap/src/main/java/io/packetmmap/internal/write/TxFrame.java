@@ -1,6 +1,7 @@
-package io.packetmmap.internal.ring;
+package io.packetmmap.internal.write;
 
 import io.netty.buffer.ByteBuf;
+import io.packetmmap.internal.datagram.DatagramHeader;
 import io.packetmmap.link.Offload;
 import java.nio.ByteBuffer;
 import org.jspecify.annotations.Nullable;
@@ -9,7 +10,7 @@ import org.jspecify.annotations.Nullable;
 public final class TxFrame {
     private static final ByteBuffer NOWHERE = ByteBuffer.allocate(0);
 
-    public final byte[] header;
+    public final byte[] header = new byte[DatagramHeader.MAX_LENGTH];
     public int headerLength;
     public int length;
 
@@ -17,17 +18,12 @@ public final class TxFrame {
     public @Nullable Offload offload;
 
     // The payload is in the buffer, or with none in the memory.
-    @Nullable
-    ByteBuf buffer;
+    public @Nullable ByteBuf buffer;
 
     private ByteBuffer memory = NOWHERE;
-    int offset;
-    int payloadLength;
-    boolean isShared;
-
-    public TxFrame(int maxHeaderLength) {
-        header = new byte[maxHeaderLength];
-    }
+    public int offset;
+    public int payloadLength;
+    public boolean isShared;
 
     /** The payload is shared if its holder can still be reached by the user, whatever its own reference count. */
     public void setPayload(ByteBuf payload, boolean shared) {
@@ -35,6 +31,7 @@ public final class TxFrame {
         offset = payload.readerIndex();
         payloadLength = payload.readableBytes();
         isShared = shared;
+        setOffload(Offload.of(payload));
     }
 
     @SuppressWarnings("ReferenceEquality") // Storing a reference costs a GC barrier, and it is mostly the same one.
@@ -52,16 +49,24 @@ public final class TxFrame {
         setPayload(NOWHERE, 0, 0);
     }
 
-    public int payloadLength() {
-        return payloadLength;
+    /** Storing a reference costs a GC barrier, and it is mostly null. */
+    void setOffload(@Nullable Offload work) {
+        if (work != null || offload != null) {
+            offload = work;
+        }
     }
 
-    public int payloadByte(int index) {
-        return (buffer == null ? memory.get(offset + index) : buffer.getByte(offset + index)) & 0xff;
+    public int unpaddedLength() {
+        return headerLength + payloadLength;
+    }
+
+    int byteAt(int index) {
+        int at = offset + index - headerLength;
+        return (index < headerLength ? header[index] : buffer == null ? memory.get(at) : buffer.getByte(at)) & 0xff;
     }
 
     /** It moves the target's position and limit. */
-    void copyPayload(ByteBuffer target, int at) {
+    public void copyPayload(ByteBuffer target, int at) {
         target.clear();
         if (buffer == null) {
             target.put(at, memory, offset, payloadLength);

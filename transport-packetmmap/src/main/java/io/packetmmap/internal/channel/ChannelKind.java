@@ -1,7 +1,7 @@
-package io.packetmmap.channel;
+package io.packetmmap.internal.channel;
 
 /** Which of the three channels one is, for the options and the rules that differ. */
-enum ChannelKind {
+public enum ChannelKind {
     FRAMES,
     DATAGRAMS,
     SERVER;

@@ -1,4 +1,4 @@
-package io.packetmmap.channel;
+package io.packetmmap.internal.udp;
 
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelFuture;
@@ -8,13 +8,12 @@ import io.netty.channel.DefaultChannelPromise;
 import io.netty.channel.EventLoop;
 import io.netty.channel.socket.SocketProtocolFamily;
 import io.netty.util.concurrent.ImmediateEventExecutor;
+import io.packetmmap.internal.channel.Lifecycle;
 import io.packetmmap.internal.loop.LoopTasks;
+import io.packetmmap.internal.loop.NettyWorkarounds;
 import io.packetmmap.internal.loop.Readiness;
 import io.packetmmap.internal.loop.ShutdownWatch;
-import io.packetmmap.internal.udp.Divider;
-import io.packetmmap.internal.udp.Inbound;
-import io.packetmmap.internal.udp.OrdinarySocket;
-import io.packetmmap.internal.udp.SocketCarrier;
+import io.packetmmap.internal.socket.SocketStatistics;
 import java.io.IOException;
 import java.net.InetSocketAddress;
 import java.net.SocketAddress;
@@ -25,21 +24,22 @@ import java.util.ArrayDeque;
 import java.util.Objects;
 import java.util.Queue;
 import java.util.concurrent.Executor;
+import java.util.function.BiFunction;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Takes the two channels inside a {@link PacketMmapUdpChannel} through its life together: the ring, and the carrier of
- * the ordinary socket. For the event loop's thread, except for the questions.
+ * Takes a UDP channel's ring and the carrier of its ordinary socket through its life
+ * together. For the event loop's thread, except for the questions.
  *
  * <pre>
  *   UNBOUND <---> BINDING ---> BOUND        from each of them: ---> CLOSING ---> CLOSED
  * </pre>
  */
-final class UdpParts {
-    final OrdinarySocket socket;
-    final Inbound inbound;
-    final UdpConfig config;
-    final UdpBinder binder;
+public final class UdpParts {
+    public final OrdinarySocket socket;
+    public final Inbound inbound;
+    public final UdpConfig config;
+    public final UdpBinder binder;
 
     private final Channel channel;
     private final UdpRings rings;
@@ -64,10 +64,11 @@ final class UdpParts {
     /** The deregistrations that a close will complete by its own. */
     private final Queue<ChannelPromise> deregistrations = new ArrayDeque<>();
 
-    UdpParts(Channel channel, @Nullable SocketProtocolFamily family) {
+    public UdpParts(
+            Channel channel, @Nullable SocketProtocolFamily family, BiFunction<Long, Long, Object> newDropEvent) {
         this.channel = channel;
         inbound = new Inbound(channel, this::askSources);
-        rings = new UdpRings(channel);
+        rings = new UdpRings(channel, newDropEvent);
         socket = new OrdinarySocket(family);
         divider = new Divider(socket, rings);
         UdpRingKeeper.Parts parts = new UdpRingKeeper.Parts(channel, socket, rings, divider, inbound);
@@ -75,28 +76,27 @@ final class UdpParts {
         config = new UdpConfig(parts, binder::filterChanged);
     }
 
-    boolean isOpen() {
+    public boolean isOpen() {
         return state.compareTo(Lifecycle.State.CLOSING) < 0;
     }
 
-    boolean isActive() {
+    public boolean isActive() {
         return state == Lifecycle.State.BOUND
                 || (isOpen() && config.isActiveOnRegistration() && channel.isRegistered());
     }
 
-    PacketMmapStatistics statistics() {
-        return rings.statistics();
+    public <T> T statistics(BiFunction<SocketStatistics, UdpCounters, T> combine) {
+        return combine.apply(rings.statistics(), rings.counters);
     }
 
-    boolean mayMoveTo(EventLoop loop) {
+    public boolean mayMoveTo(EventLoop loop) {
         return carrier == null || carrier.allows(loop);
     }
 
     /** Makes the carrier, on any thread, or fails the registration and returns false. */
-    boolean prepareFor(EventLoop loop, ChannelPromise registration) {
+    public boolean prepareFor(EventLoop loop, ChannelPromise registration) {
         if (!Readiness.supports(loop)) {
-            // A packet channel explains which loops there are.
-            new PacketMmapChannel().unsafe().register(loop, registration);
+            registration.setFailure(Readiness.incompatibleLoop());
             return false;
         }
         try {
@@ -117,24 +117,26 @@ final class UdpParts {
         }
     }
 
-    void register(ChannelPromise promise) {
+    public void register(ChannelPromise promise) {
         EventLoop loop = channel.eventLoop();
         loop.register(carrier().netty).addListener(first -> {
             if (!first.isSuccess()) {
                 promise.setFailure(first.cause());
                 return;
             }
-            if (ShutdownWatch.LOOPS_MAY_SKIP_CHANNELS) {
+            if (NettyWorkarounds.LOOPS_MAY_SKIP_CHANNELS) {
                 shutdownWatch.start(loop);
             }
-            ChannelFuture second = rings.setOnLoop(true);
-            whenDone(second, () -> complete(promise, second.isSuccess() ? setOnLoop(true) : second.cause()));
+            complete(promise, setOnLoop(true));
         });
     }
 
     /** Returns why that has failed, or null. */
     private @Nullable Throwable setOnLoop(boolean onLoop) {
         try {
+            if (onLoop) {
+                rings.joinLoop();
+            }
             binder.setOnLoop(onLoop);
             return null;
         } catch (IOException | RuntimeException | OutOfMemoryError e) {
@@ -142,7 +144,7 @@ final class UdpParts {
         }
     }
 
-    void deregister(ChannelPromise promise, Runnable nettysPart) {
+    public void deregister(ChannelPromise promise, Runnable nettysPart) {
         if (state == Lifecycle.State.CLOSING) {
             // One ahead of the close's own would cost the pipeline its channelInactive.
             deregistrations.add(promise);
@@ -150,13 +152,12 @@ final class UdpParts {
             nettysPart.run();
         } else {
             setOnLoop(false);
-            ChannelFuture first = carrier().leaveLoop();
-            ChannelFuture second = rings.setOnLoop(false);
-            whenDone(first, () -> whenDone(second, nettysPart));
+            whenDone(carrier().leaveLoop(), nettysPart);
         }
     }
 
-    void deregistered() {
+    public void deregistered() {
+        rings.leaveLoop();
         shutdownWatch.stop();
         for (ChannelPromise waiting; (waiting = deregistrations.poll()) != null; ) {
             runLater(waiting::trySuccess);
@@ -164,7 +165,7 @@ final class UdpParts {
     }
 
     /** Runs a step that completes a promise, once a bind that is under way has ended. */
-    void inOrder(ChannelPromise promise, UdpBinder.Step step) {
+    public void inOrder(ChannelPromise promise, UdpBinder.Step step) {
         if (state == Lifecycle.State.BINDING) {
             afterBind.add(() -> inOrder(promise, step));
         } else if (!isOpen()) {
@@ -179,7 +180,7 @@ final class UdpParts {
     }
 
     /** Binds, connects or both. */
-    void attach(@Nullable SocketAddress local, @Nullable SocketAddress remote, ChannelPromise promise) {
+    public void attach(@Nullable SocketAddress local, @Nullable SocketAddress remote, ChannelPromise promise) {
         if (!promise.setUncancellable()) {
             return;
         }
@@ -241,7 +242,7 @@ final class UdpParts {
         }
     }
 
-    void disconnect() throws IOException {
+    public void disconnect() throws IOException {
         if (state == Lifecycle.State.BINDING) {
             throw new IllegalStateException("cannot disconnect before the bind or the connect has completed");
         }
@@ -263,11 +264,11 @@ final class UdpParts {
         }
     }
 
-    void write(Object message, ChannelPromise promise) {
+    public void write(Object message, ChannelPromise promise) {
         carrier().write(message, defaultRecipient, promise);
     }
 
-    void flush() {
+    public void flush() {
         if (state == Lifecycle.State.BINDING) {
             flushAfterBind = true;
         } else if (isActive() && state == Lifecycle.State.UNBOUND && needsGuard()) {
@@ -287,7 +288,7 @@ final class UdpParts {
     }
 
     /** Returns where the writes wait, or null before the first registration. */
-    Channel.@Nullable Unsafe writer() {
+    public Channel.@Nullable Unsafe writer() {
         SocketCarrier current = carrier;
         return current == null ? null : current.netty.unsafe();
     }
@@ -303,8 +304,8 @@ final class UdpParts {
         }
     }
 
-    /** Returns an executor that runs Netty's part of the close once both channels inside have closed. */
-    Executor beginClose() {
+    /** Returns an executor that runs Netty's part of the close once the ring and the carrier have closed. */
+    public Executor beginClose() {
         boolean begun = !isOpen();
         stopDelivering(begun ? state : Lifecycle.State.CLOSING);
         SocketCarrier current = carrier;
@@ -312,7 +313,8 @@ final class UdpParts {
             return Runnable::run;
         }
         ChannelFuture portIsFree = current.close();
-        ChannelFuture ringIsGone = rings.close(false);
+        rings.close(false);
+        ChannelFuture ringIsGone = rings.whenClosed();
         return rest -> whenDone(portIsFree, () -> whenDone(ringIsGone, rest));
     }
 
@@ -326,11 +328,11 @@ final class UdpParts {
     }
 
     /** The last step of a close, and the only one of a forced close. */
-    void finishClose() {
+    public void finishClose() {
         boolean forced = isOpen();
         stopDelivering(Lifecycle.State.CLOSED);
         if (forced) {
-            var unused = rings.close(true);
+            rings.close(true);
             if (carrier != null) {
                 carrier.netty.unsafe().closeForcibly();
             }

@@ -1,14 +1,16 @@
-package io.packetmmap.channel;
+package io.packetmmap.internal.channel;
 
 import static io.packetmmap.channel.PacketMmapChannelOption.BLOCK_TIMEOUT_MILLIS;
 import static io.packetmmap.channel.PacketMmapChannelOption.COOKED;
 import static io.packetmmap.channel.PacketMmapChannelOption.COPY_FRAMES;
 import static io.packetmmap.channel.PacketMmapChannelOption.DIRECTION;
+import static io.packetmmap.channel.PacketMmapChannelOption.FAIL_WRITES_WHILE_DOWN;
 import static io.packetmmap.channel.PacketMmapChannelOption.FANOUT;
 import static io.packetmmap.channel.PacketMmapChannelOption.FLOW_HASH;
 import static io.packetmmap.channel.PacketMmapChannelOption.KEEP_VLAN_TAG;
 import static io.packetmmap.channel.PacketMmapChannelOption.OFFLOADS;
 import static io.packetmmap.channel.PacketMmapChannelOption.PAD_FRAMES;
+import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
 import static io.packetmmap.channel.PacketMmapChannelOption.RING_VERSION;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
 import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_GEOMETRY;
@@ -19,8 +21,13 @@ import static io.packetmmap.channel.PacketMmapChannelOption.TX_RING_GEOMETRY;
 import static io.packetmmap.channel.PacketMmapChannelOption.TX_TIMESTAMPS;
 import static io.packetmmap.channel.PacketMmapChannelOption.WHOLE_FRAMES;
 
+import io.packetmmap.channel.Direction;
+import io.packetmmap.channel.Fanout;
+import io.packetmmap.channel.RingGeometry;
+import io.packetmmap.channel.RingVersion;
 import io.packetmmap.internal.datagram.DatagramHeader;
 import io.packetmmap.internal.ring.FrameLayout;
+import io.packetmmap.internal.ring.RingShape;
 import io.packetmmap.internal.socket.FanoutGroups;
 import io.packetmmap.internal.socket.SocketPlan;
 import io.packetmmap.internal.socket.SocketPlan.SendingSocket;
@@ -44,87 +51,88 @@ final class SocketPlanner {
     /** Slots for loopback's huge MTU would leave few; its rare large frames are fetched whole instead. */
     private static final int LARGEST_SLOT_MTU = 9216;
 
-    private final PacketMmapChannelConfig config;
+    private final OptionStore options;
     private final PacketAddress address;
     private final LinkInfo link;
     private final boolean datagrams;
     private final boolean adopted;
     private final boolean cooked;
     private final RingVersion version;
+    private final FrameLayout layout;
     private final Direction direction;
     private final boolean offloads;
     private final boolean keepsTags;
-    private final @Nullable RingGeometry rx;
-    private final @Nullable RingGeometry tx;
+    private final @Nullable RingShape rx;
+    private final @Nullable RingShape tx;
 
     /** This may block. */
-    static SocketPlan plan(
-            PacketMmapChannelConfig config, ChannelKind kind, PacketAddress address, @Nullable PacketSocket adopted)
+    static SocketPlan plan(OptionStore options, PacketAddress address, @Nullable PacketSocket adopted)
             throws IOException {
-        SocketPlanner planner = new SocketPlanner(config, kind, address, adopted);
+        SocketPlanner planner = new SocketPlanner(options, address, adopted);
         planner.checkOptions();
         planner.checkMemory();
         return planner.toPlan();
     }
 
-    private SocketPlanner(
-            PacketMmapChannelConfig config, ChannelKind kind, PacketAddress address, @Nullable PacketSocket given)
-            throws IOException {
-        this.config = config;
+    private SocketPlanner(OptionStore options, PacketAddress address, @Nullable PacketSocket given) throws IOException {
+        this.options = options;
         this.address = address;
         link = find(address.interfaceName(), given);
-        datagrams = kind.carriesDatagrams();
+        datagrams = options.kind.carriesDatagrams();
         adopted = given != null;
         cooked = given == null ? wantsCooked() : given.isCooked();
         boolean everyType = address.etherType() == EtherType.ALL;
-        version = config.get(RING_VERSION);
+        version = options.get(RING_VERSION);
+        layout = FrameLayout.of(version.name());
         direction = Objects.requireNonNullElse(
-                config.getOption(DIRECTION), everyType && !datagrams ? Direction.BOTH : Direction.IN);
-        offloads = config.get(OFFLOADS);
-        keepsTags = everyType || config.get(KEEP_VLAN_TAG);
+                options.find(DIRECTION), everyType && !datagrams ? Direction.BOTH : Direction.IN);
+        offloads = options.get(OFFLOADS);
+        keepsTags = everyType || options.get(KEEP_VLAN_TAG);
 
-        int rxMtu = Math.min(config.get(SNAP_LENGTH), Math.max(1, link.mtu()));
-        boolean fetchesWhole = config.get(WHOLE_FRAMES) && version != RingVersion.V3;
-        rx = geometry(
-                config.getOption(RX_RING_GEOMETRY),
-                config.get(RX_RING_BYTES),
+        int rxMtu = Math.min(options.get(SNAP_LENGTH), Math.max(1, link.mtu()));
+        boolean fetchesWhole = options.get(WHOLE_FRAMES) && version != RingVersion.V3;
+        rx = shape(
+                options.find(RX_RING_GEOMETRY),
+                options.get(RX_RING_BYTES),
                 "RX",
                 fetchesWhole ? Math.min(rxMtu, LARGEST_SLOT_MTU) : rxMtu);
         int txMtu = Math.max(link.mtu(), offloads ? LARGEST_OFFLOADED_FRAME : Ethernet.LEAST_MTU);
-        tx = link.isAny() ? null : geometry(config.getOption(TX_RING_GEOMETRY), config.get(TX_RING_BYTES), "TX", txMtu);
+        tx = link.isAny() ? null : shape(options.find(TX_RING_GEOMETRY), options.get(TX_RING_BYTES), "TX", txMtu);
     }
 
     private SocketPlan toPlan() {
-        Fanout fanout = config.getOption(FANOUT);
+        Fanout fanout = options.find(FANOUT);
         var receiving = new SocketPlan.Receiving(
-                rx == null ? null : rx.shapeFor(version),
+                rx,
                 offloads ? FrameLayout.VNET_SIZE : 0,
                 direction != Direction.OUT,
                 direction != Direction.IN,
-                config.get(SNAP_LENGTH),
+                options.get(SNAP_LENGTH),
                 keepsTags,
-                config.get(BLOCK_TIMEOUT_MILLIS),
-                config.get(FLOW_HASH),
-                config.get(COPY_FRAMES),
-                config.get(WHOLE_FRAMES),
-                fanout == null ? null : fanout.groups());
+                options.get(BLOCK_TIMEOUT_MILLIS),
+                options.get(FLOW_HASH),
+                options.get(READ_BATCHES),
+                options.get(COPY_FRAMES),
+                options.get(WHOLE_FRAMES),
+                fanout == null ? null : FanoutGroups.Access.open(fanout));
         SendingSocket sendingSocket = sendingSocket(receiving);
         boolean sendsAlone = rx == null || sendingSocket != SendingSocket.SHARED;
         var sending = new SocketPlan.Sending(
-                tx == null ? null : tx.shapeFor(version),
+                tx,
                 offloads || (sendsAlone && canSendLinear()) ? FrameLayout.VNET_SIZE : 0,
                 sendingSocket,
-                config.get(PAD_FRAMES),
-                config.get(TX_TIMESTAMPS));
+                options.get(PAD_FRAMES),
+                options.get(TX_TIMESTAMPS),
+                options.get(FAIL_WRITES_WHILE_DOWN));
         return new SocketPlan(
                 address,
                 link,
                 datagrams,
                 cooked,
                 adopted,
-                version.layout(),
+                layout,
                 offloads,
-                config.get(TIMESTAMP_SOURCE),
+                options.get(TIMESTAMP_SOURCE),
                 receiving,
                 sending);
     }
@@ -138,21 +146,26 @@ final class SocketPlanner {
 
     /** Returns whether a socket that is ours to open should be a cooked one. */
     private boolean wantsCooked() {
-        return config.get(COOKED)
+        return options.get(COOKED)
                 || link.linkType().equals(LinkType.LINUX_SLL2)
                 || (datagrams && !link.linkType().equals(LinkType.ETHERNET));
     }
 
-    private @Nullable RingGeometry geometry(@Nullable RingGeometry given, long bytes, String ring, int mtu) {
+    private @Nullable RingShape shape(@Nullable RingGeometry given, long bytes, String ring, int mtu) {
+        if (given == null && bytes == 0) {
+            return null;
+        }
         try {
-            RingGeometry geometry = given != null || bytes == 0 ? given : RingGeometry.derive(version, mtu, bytes);
-            if (geometry != null) {
-                geometry.shapeFor(version);
-                if (ring.equals("RX")) {
-                    geometry.checkForReceiving(version);
-                }
-            }
-            return geometry;
+            RingGeometry geometry = given != null ? given : RingGeometry.derive(version, mtu, bytes);
+            refuse(
+                    geometry.frameSize() < layout.leastSlotSize(),
+                    "the " + version + " frame size " + geometry.frameSize() + " is too small. The least is "
+                            + layout.leastSlotSize());
+            refuse(
+                    ring.equals("RX") && layout.hasBlocks() && geometry.blockCount() > FrameLayout.MAX_V3_BLOCKS,
+                    geometry.blockCount() + " blocks are too many for V3. The most is " + FrameLayout.MAX_V3_BLOCKS
+                            + ": use larger blocks");
+            return new RingShape(geometry.blockSize(), geometry.blockCount(), geometry.frameSize());
         } catch (IllegalArgumentException e) {
             String option = ring + (given == null ? "_RING_BYTES" : "_RING_GEOMETRY");
             throw new IllegalArgumentException(option + ": " + e.getMessage(), e);
@@ -177,7 +190,7 @@ final class SocketPlanner {
 
     /** The virtio header has the kernel build linear packets, but takes room in slots that the user may have sized. */
     private boolean canSendLinear() {
-        int fullSlot = version.layout().size() + FrameLayout.VNET_SIZE + DatagramHeader.MAX_LENGTH + link.mtu();
+        int fullSlot = layout.size() + FrameLayout.VNET_SIZE + DatagramHeader.MAX_LENGTH + link.mtu();
         return tx != null
                 && tx.frameSize() >= fullSlot
                 && !cooked
@@ -196,11 +209,11 @@ final class SocketPlanner {
                 !keepsTags && direction != Direction.IN,
                 "DIRECTION " + direction + " needs KEEP_VLAN_TAG: the other hook sees no outgoing frames");
         refuse(!keepsTags && address.vlanId() != PacketAddress.NO_VLAN, "binding to a VLAN needs KEEP_VLAN_TAG");
-        refuse(version != RingVersion.V3 && config.get(FLOW_HASH), "FLOW_HASH needs RING_VERSION V3");
+        refuse(version != RingVersion.V3 && options.get(FLOW_HASH), "FLOW_HASH needs RING_VERSION V3");
         refuse(
                 version == RingVersion.V1 && address.vlanId() != PacketAddress.NO_VLAN,
                 "RING_VERSION V1 drops the VLAN tag: use V2");
-        refuse(rx == null && config.isSet(FANOUT), "FANOUT needs an RX ring");
+        refuse(rx == null && options.isSet(FANOUT), "FANOUT needs an RX ring");
         refuse(
                 address.mac() != null && address.mac().isMulticast(),
                 "cannot bind to the group address " + address.mac() + ". Use joinGroup()");

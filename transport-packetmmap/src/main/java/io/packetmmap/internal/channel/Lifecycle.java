@@ -1,21 +1,30 @@
-package io.packetmmap.channel;
+package io.packetmmap.internal.channel;
 
+import io.netty.buffer.ByteBufAllocator;
 import io.netty.channel.Channel;
+import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelPromise;
+import io.packetmmap.internal.io.ChannelEvents;
 import io.packetmmap.internal.io.IoDriver;
 import io.packetmmap.internal.io.LinkNews;
+import io.packetmmap.internal.loop.LoopTasks;
+import io.packetmmap.internal.loop.NettyWorkarounds;
 import io.packetmmap.internal.loop.ShutdownWatch;
+import io.packetmmap.internal.socket.RingSocket;
+import io.packetmmap.internal.socket.SocketStatistics;
 import io.packetmmap.internal.sys.PacketSocket;
 import io.packetmmap.internal.sys.RouteSocket;
+import io.packetmmap.link.PacketAddress;
 import java.io.IOException;
 import java.nio.channels.ClosedChannelException;
 import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.Executor;
+import java.util.function.BiConsumer;
 import org.jspecify.annotations.Nullable;
 
 /**
- * Takes a channel from its creation to its close. For the event loop's thread, except for the questions.
+ * Takes a channel's packet socket from its options to its close. For the event loop's thread, except for the questions.
  *
  * <pre>
  *              beginBind             finishBind
@@ -31,8 +40,8 @@ import org.jspecify.annotations.Nullable;
  * The kernel blocks to set up or end a packet socket, so in BINDING and CLOSING another thread does that. The channel
  * may join or leave an event loop in any state.
  */
-final class Lifecycle {
-    enum State {
+public final class Lifecycle {
+    public enum State {
         UNBOUND,
         BINDING,
         BOUND,
@@ -41,6 +50,8 @@ final class Lifecycle {
     }
 
     private final Channel channel;
+    private final OptionStore options;
+    private final ChannelEvents events;
     private final LinkNews news;
     private final PendingClose closing;
     private final ShutdownWatch shutdownWatch = new ShutdownWatch(this::onLoopShutdown);
@@ -55,47 +66,74 @@ final class Lifecycle {
     /** From BOUND on, and for good, since the counters outlast the close. */
     private volatile @Nullable IoDriver driver;
 
-    Lifecycle(Channel channel, @Nullable PacketSocket adopted) {
+    /** A read that was asked for before the bind. */
+    private volatile boolean readOnceBound;
+
+    public Lifecycle(Channel channel, OptionStore options, ChannelEvents events, @Nullable PacketSocket adopted) {
         this.channel = channel;
+        this.options = options;
+        this.events = events;
         this.adopted = adopted;
         closing = new PendingClose(channel);
         news = new LinkNews(channel, this::onLinkNews, this::onLoopShutdown);
     }
 
-    State state() {
+    public State state() {
         return state;
     }
 
-    boolean isOpen() {
+    public boolean isOpen() {
         return state.compareTo(State.CLOSING) < 0;
     }
 
-    @Nullable
-    IoDriver driver() {
+    public @Nullable IoDriver driver() {
         return driver;
     }
 
     /** Only in BINDING. */
-    PendingBind binding() {
-        return Objects.requireNonNull(binding);
+    public ChannelFuture bindResult() {
+        return Objects.requireNonNull(binding).result;
     }
 
-    void register() throws IOException {
+    /** For any thread. */
+    public SocketStatistics statistics() {
+        IoDriver current = driver;
+        return current == null ? SocketStatistics.ZERO : SocketStatistics.of(current.socket);
+    }
+
+    public void requestRead() {
+        IoDriver current = driver;
+        readOnceBound = current == null;
+        if (current != null && current.reader != null) {
+            current.reader.requestRead();
+        }
+    }
+
+    /** Takes effect at once, on any thread, so that it cannot undo a later request. */
+    public void cancelRead() {
+        readOnceBound = false;
+        IoDriver current = driver;
+        if (current != null && current.reader != null) {
+            current.reader.cancelRead();
+        }
+    }
+
+    public void register() throws IOException {
         news.register();
         if (state == State.BOUND) {
             Objects.requireNonNull(driver).start();
         }
-        if (ShutdownWatch.LOOPS_MAY_SKIP_CHANNELS) {
+        if (NettyWorkarounds.LOOPS_MAY_SKIP_CHANNELS) {
             shutdownWatch.start(channel.eventLoop());
         }
     }
 
     /** A close ends with a deregistration of its own. One ahead of that would cost the pipeline its channelInactive. */
-    boolean defersDeregistration(ChannelPromise promise) {
+    public boolean defersDeregistration(ChannelPromise promise) {
         return closing.takeOver(promise);
     }
 
-    void deregister() {
+    public void deregister() {
         if (driver != null) {
             driver.stop();
         }
@@ -104,18 +142,34 @@ final class Lifecycle {
         closing.deregistered();
     }
 
-    /** Reads the news of the link that came before the driver could take it. */
-    void readLinkNews() {
-        news.read();
+    /** After the events of a bind or a registration, catches up with the link, and runs the rest if the socket is at work. */
+    public void resumeLater(Runnable rest) {
+        IoDriver current = driver;
+        if (current != null) {
+            LoopTasks.execute(channel, () -> {
+                try {
+                    news.read();
+                    current.catchUp();
+                    if (current.isRunning()) {
+                        rest.run();
+                    }
+                } catch (RuntimeException | OutOfMemoryError cause) {
+                    events.failed(cause);
+                }
+            });
+        }
     }
 
     private void onLinkNews(RouteSocket routes) {
         if (driver != null) {
-            driver.onLinkNews(routes);
+            driver.link.onNews(routes);
         }
     }
 
-    void beginBind(PendingBind bind) {
+    /** Makes the rings on another thread. The last argument then runs on the loop, and must call {@link #finishBind}. */
+    public ChannelFuture beginBind(
+            PacketAddress address, ByteBufAllocator allocator, BiConsumer<PacketAddress, ChannelPromise> bindOnLoop) {
+        PendingBind bind = new PendingBind(channel, options, address, allocator, bindOnLoop);
         PacketSocket given = adopted;
         adopted = null;
         binding = bind;
@@ -124,14 +178,19 @@ final class Lifecycle {
             if (state == State.BINDING) {
                 state = State.UNBOUND;
                 binding = null;
+                options.thaw();
             }
         });
         bind.start(given);
+        return bind.result;
     }
 
-    /** Starts the driver of the socket that is now bound. */
-    void finishBind(IoDriver fresh) throws IOException {
-        if (!fresh.socket.plan.link().isAny()) {
+    /** Binds the socket, and starts its driver. */
+    public RingSocket finishBind() throws IOException {
+        RingSocket socket = Objects.requireNonNull(binding).socket().join();
+        socket.bind();
+        IoDriver fresh = new IoDriver(channel, events, socket);
+        if (!socket.plan.link().isAny()) {
             news.subscribe();
         }
         try {
@@ -145,14 +204,17 @@ final class Lifecycle {
         driver = fresh;
         binding = null;
         state = State.BOUND;
+        if (readOnceBound) {
+            LoopTasks.execute(channel, this::requestRead);
+        }
+        return socket;
     }
 
     /**
      * Starts to end the kernel's socket. Returns an executor that runs Netty's part of the close once that is done, or
      * null if there is nothing to wait for.
      */
-    @Nullable
-    Executor beginClose() {
+    public @Nullable Executor beginClose() {
         if (!isOpen()) {
             return null;
         }
@@ -169,11 +231,11 @@ final class Lifecycle {
             return later;
         }
         PacketSocket unused = adopted;
-        return unused == null ? null : closing.closeAfter(CompletableFuture.completedFuture(null), unused::close);
+        return unused == null ? null : closing.closeAfter(CompletableFuture.completedFuture(null), unused);
     }
 
     /** The last step of a close, and the only one of a forced close. */
-    void finishClose() throws IOException {
+    public void finishClose() throws IOException {
         beginClose();
         state = State.CLOSED;
         news.close();
@@ -181,7 +243,7 @@ final class Lifecycle {
     }
 
     private void onLoopShutdown() {
-        channel.unsafe().close(channel.unsafe().voidPromise());
+        events.close();
         news.deregister();
         closing.finishBeforeLoopEnds();
     }

@@ -1,4 +1,4 @@
-package io.packetmmap.internal.io;
+package io.packetmmap.internal.write;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.channel.ChannelPromise;
