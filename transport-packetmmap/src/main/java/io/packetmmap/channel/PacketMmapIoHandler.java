@@ -41,7 +41,7 @@ public final class PacketMmapIoHandler implements IoHandler {
         this.executor = executor;
         this.epoll = epoll;
         this.spinNanos = spinNanos;
-        rings = new RingPoller(napNanos);
+        rings = new RingPoller(napNanos, System::nanoTime);
         lastEpoll = System.nanoTime();
     }
 

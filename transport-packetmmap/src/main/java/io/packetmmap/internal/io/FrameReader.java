@@ -71,7 +71,7 @@ public final class FrameReader implements Readiness.RingListener {
         this.hasSentLately = hasSentLately;
         this.timestamps = timestamps;
         batches = socket.plan.receiving().batches();
-        drops = new DropReporter(channel, events, socket, ring);
+        drops = new DropReporter(channel, events::framesDropped, socket::collectDrops, System::nanoTime);
         nextTurn = new YieldingTask(channel, this::readRing);
         boolean canStop = socket.plan.offloads() && !socket.plan.layout().hasBlocks();
         renewer = canStop ? new RingRenewer(channel, events, socket, ring, drops, this::arrangeNextTurn) : null;
@@ -228,7 +228,8 @@ public final class FrameReader implements Readiness.RingListener {
     private void afterTurn() throws IOException {
         // The ring counts as full for rollover at three quarters, of which one may be frames that were held.
         boolean mayHaveBeenFull = ring.position() - lastSeenEmptyAt >= ring.slots() / 2;
-        drops.afterTurn(mayHaveBeenFull);
+        // The kernel flags the frames after a drop, but none may follow.
+        drops.afterTurn(ring.takeLosingFlag() || mayHaveBeenFull, socket.knownDrops());
         if (!ring.hasFrames()) {
             lastSeenEmptyAt = ring.position();
             if (rollsOver && mayHaveBeenFull) {

@@ -46,7 +46,7 @@ public final class FrameWriter implements Readiness.Listener {
     private final @Nullable TxTimestampReader timestamps;
     private final FrameStager stager;
     private final RefusalJudge judge;
-    private final Backoff backoff = new Backoff();
+    private final Backoff backoff = new Backoff(System::nanoTime);
     private final YieldingTask nextTurn;
     private final FlushBudget budget;
 
@@ -79,7 +79,7 @@ public final class FrameWriter implements Readiness.Listener {
         config = (DefaultChannelConfig) channel.config();
         flushed = new FlushedFrames(channel.unsafe().outboundBuffer());
         stager = new FrameStager(socket.plan, ring, link, flushed);
-        judge = new RefusalJudge(socket, ring);
+        judge = new RefusalJudge(new QueueInspector(socket, ring)::findCause, System::nanoTime);
         nextTurn = new YieldingTask(channel, this::flush);
         budget = new FlushBudget(channel, socket.counters.sent, this::flush);
     }

@@ -8,6 +8,7 @@ import io.packetmmap.internal.loop.BlockingWork;
 import io.packetmmap.internal.loop.LoopTasks;
 import io.packetmmap.internal.ring.RxRing;
 import io.packetmmap.internal.socket.RingSocket;
+import io.packetmmap.internal.sys.PacketSocket;
 import java.io.IOException;
 import java.util.concurrent.CompletableFuture;
 import java.util.concurrent.CompletionException;
@@ -47,7 +48,12 @@ final class RingRenewer {
         this.ring = ring;
         this.drops = drops;
         this.onRenewed = onRenewed;
-        detector = new StoppedRingDetector(channel, socket, ring, this::begin);
+        detector = new StoppedRingDetector(channel, ring.slots(), this::sample, System::nanoTime, this::begin);
+    }
+
+    private StoppedRingDetector.Sample sample() {
+        PacketSocket.Counts counts = socket.collectKernelCounts();
+        return new StoppedRingDetector.Sample(counts.stored(), counts.dropped(), !ring.hasFrames(), ring.position());
     }
 
     private void begin(long missedFrames) {

@@ -1,12 +1,11 @@
 package io.packetmmap.internal.io;
 
 import io.netty.channel.Channel;
-import io.packetmmap.internal.ring.RxRing;
-import io.packetmmap.internal.socket.RingSocket;
-import io.packetmmap.internal.sys.PacketSocket;
 import java.util.concurrent.Future;
 import java.util.concurrent.TimeUnit;
 import java.util.function.LongConsumer;
+import java.util.function.LongSupplier;
+import java.util.function.Supplier;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -17,14 +16,18 @@ import org.jspecify.annotations.Nullable;
 final class StoppedRingDetector {
     private static final long INTERVAL_NANOS = TimeUnit.MILLISECONDS.toNanos(4);
 
+    /** The kernel's totals, and then the ring's state: one that overflowed before the count is not empty after it. */
+    record Sample(long stored, long dropped, boolean empty, long position) {}
+
     private final Channel channel;
-    private final RingSocket socket;
-    private final RxRing ring;
+    private final int slots;
+    private final Supplier<Sample> sampler;
+    private final LongSupplier clock;
     private final LongConsumer onStopped;
     private @Nullable Future<?> timer;
 
     // As of the last check.
-    private long checkedAt = System.nanoTime();
+    private long checkedAt;
     private long position;
     private long stored;
     private long drops;
@@ -34,10 +37,13 @@ final class StoppedRingDetector {
     private long unexplained;
 
     /** The listener is told how many frames the ring has missed, and again whenever that grows. */
-    StoppedRingDetector(Channel channel, RingSocket socket, RxRing ring, LongConsumer onStopped) {
+    StoppedRingDetector(
+            Channel channel, int slots, Supplier<Sample> sampler, LongSupplier clock, LongConsumer onStopped) {
         this.channel = channel;
-        this.socket = socket;
-        this.ring = ring;
+        this.slots = slots;
+        this.sampler = sampler;
+        this.clock = clock;
+        checkedAt = clock.getAsLong();
         this.onStopped = onStopped;
     }
 
@@ -50,7 +56,7 @@ final class StoppedRingDetector {
 
     /** A loop that spins gets no wake-ups. A timer from here would keep it spinning. */
     void onIdlePoll() {
-        if (timer == null && System.nanoTime() - checkedAt >= INTERVAL_NANOS) {
+        if (timer == null && clock.getAsLong() - checkedAt >= INTERVAL_NANOS) {
             check();
         }
     }
@@ -61,14 +67,13 @@ final class StoppedRingDetector {
     }
 
     private void check() {
-        checkedAt = System.nanoTime();
-        // In this order: a ring that overflowed before the count is not empty after it.
-        PacketSocket.Counts counts = socket.collectKernelCounts();
-        stored = counts.stored();
-        long freshDrops = counts.dropped() - drops;
-        boolean empty = !ring.hasFrames();
-        long read = ring.position() - position;
-        boolean hadRoom = wasEmpty && empty && read <= ring.slots() / 2;
+        checkedAt = clock.getAsLong();
+        Sample now = sampler.get();
+        stored = now.stored();
+        long freshDrops = now.dropped() - drops;
+        boolean empty = now.empty();
+        long read = now.position() - position;
+        boolean hadRoom = wasEmpty && empty && read <= slots / 2;
         drops += freshDrops;
         position += read;
         wasEmpty = empty;
@@ -89,8 +94,9 @@ final class StoppedRingDetector {
     /** Forgets all that it has seen so far. */
     void reset() {
         stop();
-        drops = socket.collectKernelCounts().dropped();
-        position = ring.position();
+        Sample now = sampler.get();
+        drops = now.dropped();
+        position = now.position();
         wasEmpty = true;
         unexplained = 0;
     }

@@ -6,6 +6,7 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 import java.util.function.Consumer;
+import java.util.function.LongSupplier;
 
 /**
  * Reads the rings of one event loop without asking epoll: those whose wake-ups are off, and all of them while the
@@ -18,6 +19,7 @@ public final class RingPoller {
     private static final int WAKE_UPS_UNDER_LOAD = 4;
 
     private final long napNanos;
+    private final LongSupplier clock;
     private final ArrayDeque<Entry> napping = new ArrayDeque<>();
 
     /** Rings in which a spin has found frames. Their wake-ups would only slow the sender, until the loop sleeps. */
@@ -28,7 +30,8 @@ public final class RingPoller {
 
     private long napEnds;
 
-    public RingPoller(long napNanos) {
+    public RingPoller(long napNanos, LongSupplier clock) {
+        this.clock = clock;
         this.napNanos = napNanos;
     }
 
@@ -52,7 +55,7 @@ public final class RingPoller {
 
     /** Returns how long the loop may sleep before it must come back, or {@link #NO_NAP}. */
     public long napLeft() {
-        return napping.isEmpty() ? NO_NAP : Math.max(0, napEnds - System.nanoTime());
+        return napping.isEmpty() ? NO_NAP : Math.max(0, napEnds - clock.getAsLong());
     }
 
     /** Gives one turn to each ring that is owed one, and returns how many had frames. */
@@ -67,7 +70,7 @@ public final class RingPoller {
                 busy += entry.read() > 0 ? 1 : 0;
                 entry.endNap();
             }
-            napEnds = System.nanoTime() + napNanos;
+            napEnds = clock.getAsLong() + napNanos;
         }
         return busy;
     }
@@ -131,7 +134,7 @@ public final class RingPoller {
             if (ring.readRing() <= 1 || napNanos == 0 || isNapping || removed) {
                 return;
             }
-            long now = System.nanoTime();
+            long now = clock.getAsLong();
             quickWakeUps = ring.toleratesDelay() && now - lastWakeUp < napNanos ? quickWakeUps + 1 : 0;
             lastWakeUp = now;
             if (quickWakeUps == WAKE_UPS_UNDER_LOAD) {

@@ -60,7 +60,7 @@ public final class Children {
         this.limits = limits;
         splitter = new DatagramSplitter(server);
         writer = new SharedWriter(server, host);
-        pacer = new ReadPacer(server, host, limits.ringSlots());
+        pacer = new ReadPacer(server, host, limits.ringSlots(), System::nanoTime);
         acceptTurn = new YieldingTask(server, () -> {
             acceptBacklog();
             endTurn();
@@ -255,7 +255,7 @@ public final class Children {
         Peer(long key, PacketAddress address) {
             this.key = key;
             child = new ChildChannel(server, address, new FrameQueue(limits, burstBytes), writer, this);
-            follower = new ReadPacer.Follower(child.reader);
+            follower = new ReadPacer.Follower(child.reader::isBehind);
         }
 
         @Override

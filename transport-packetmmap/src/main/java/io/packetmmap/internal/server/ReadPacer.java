@@ -5,6 +5,8 @@ import io.netty.util.concurrent.Future;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.TimeUnit;
+import java.util.function.BooleanSupplier;
+import java.util.function.LongSupplier;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -22,25 +24,26 @@ final class ReadPacer {
 
     /** How the pacer stands to one child. */
     static final class Follower {
-        private final ChildReader reader;
+        private final BooleanSupplier isBehind;
         private boolean listed;
 
         /** Whether it has been waited for in vain, and has not caught up since. */
         private boolean lagging;
 
-        Follower(ChildReader reader) {
-            this.reader = reader;
+        Follower(BooleanSupplier isBehind) {
+            this.isBehind = isBehind;
         }
 
         /** Call it before the child is given the first frame of a turn. */
         void update() {
-            lagging = lagging && reader.isBehind();
+            lagging = lagging && isBehind.getAsBoolean();
         }
     }
 
     private final Channel server;
     private final ChildHost host;
     private final int slots;
+    private final LongSupplier clock;
 
     /** The ring copies at an eighth. A slot or two more may be read between two looks at the position. */
     private final int window;
@@ -56,14 +59,16 @@ final class ReadPacer {
     private @Nullable Future<?> timer;
     private int ticksLeft = TICKS_PER_SECOND;
     private int ticksOfWait;
-    private long secondStart = System.nanoTime();
+    private long secondStart;
 
     /** How far the kernel had written at the last look, and whether that left the ring over half full. */
     private long lastHead;
 
     private boolean wasHalfFull;
 
-    ReadPacer(Channel server, ChildHost host, int slots) {
+    ReadPacer(Channel server, ChildHost host, int slots, LongSupplier clock) {
+        this.clock = clock;
+        secondStart = clock.getAsLong();
         this.server = server;
         this.host = host;
         this.slots = slots;
@@ -138,7 +143,7 @@ final class ReadPacer {
     }
 
     private boolean hasTicksLeft() {
-        long now = System.nanoTime();
+        long now = clock.getAsLong();
         if (now - secondStart >= TimeUnit.SECONDS.toNanos(1)) {
             secondStart = now;
             ticksLeft = TICKS_PER_SECOND;
@@ -147,7 +152,7 @@ final class ReadPacer {
     }
 
     private void forgetThoseCaughtUp() {
-        while (!awaited.isEmpty() && !awaited.get(awaited.size() - 1).reader.isBehind()) {
+        while (!awaited.isEmpty() && !awaited.get(awaited.size() - 1).isBehind.getAsBoolean()) {
             awaited.remove(awaited.size() - 1).listed = false;
         }
     }
@@ -158,7 +163,7 @@ final class ReadPacer {
         while (!awaited.isEmpty()) {
             Follower child = awaited.remove(awaited.size() - 1);
             child.listed = false;
-            child.lagging = child.reader.isBehind();
+            child.lagging = child.isBehind.getAsBoolean();
         }
         if (timer != null) {
             timer.cancel(false);
