@@ -1,14 +1,24 @@
 package io.packetmmap.examples;
 
+import io.netty.bootstrap.Bootstrap;
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.netty.channel.EventLoopGroup;
+import io.netty.channel.MultiThreadIoEventLoopGroup;
+import io.packetmmap.channel.LinkInterface;
 import io.packetmmap.channel.PacketMmapChannel;
+import io.packetmmap.channel.PacketMmapChannelOption;
+import io.packetmmap.channel.PacketMmapIoHandler;
 import io.packetmmap.link.MacAddress;
+import io.packetmmap.link.PacketAddress;
+import java.util.Objects;
 import java.util.concurrent.CompletableFuture;
 
 /** Sends numbered frames as fast as the kernel takes them, each built in its TX slot. */
-final class Burst implements Runnable {
-    static final int ETHER_TYPE = 0x88b6;
+public final class Burst implements Runnable {
+    public static final int ETHER_TYPE = 0x88b6;
 
     private static final int BATCH = 256;
     private static final int LENGTH = 64;
@@ -27,7 +37,8 @@ final class Burst implements Runnable {
         this.count = count;
     }
 
-    static CompletableFuture<Integer> send(PacketMmapChannel channel, MacAddress from, MacAddress to, int count) {
+    public static CompletableFuture<Integer> send(
+            PacketMmapChannel channel, MacAddress from, MacAddress to, int count) {
         Burst burst = new Burst(channel, from, to, count);
         channel.eventLoop().execute(burst);
         return burst.done;
@@ -49,5 +60,27 @@ final class Burst implements Runnable {
                 channel.eventLoop().execute(this);
             }
         });
+    }
+
+    /** Usage: {@code Burst IF COUNT}. */
+    public static void main(String[] args) throws Exception {
+        EventLoopGroup group = new MultiThreadIoEventLoopGroup(1, PacketMmapIoHandler.newFactory());
+        try {
+            MacAddress from =
+                    Objects.requireNonNull(LinkInterface.byName(args[0]).mac(), "not Ethernet");
+            Channel channel = new Bootstrap()
+                    .group(group)
+                    .channel(PacketMmapChannel.class)
+                    .option(PacketMmapChannelOption.RX_RING_BYTES, 0L)
+                    .handler(new ChannelInboundHandlerAdapter())
+                    .bind(PacketAddress.of(args[0]))
+                    .sync()
+                    .channel();
+            int sent = send((PacketMmapChannel) channel, from, MacAddress.BROADCAST, Integer.parseInt(args[1]))
+                    .get();
+            System.out.println(sent + " frames sent");
+        } finally {
+            group.shutdownGracefully();
+        }
     }
 }

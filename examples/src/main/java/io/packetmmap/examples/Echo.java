@@ -6,21 +6,23 @@ import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInitializer;
 import io.netty.channel.EventLoopGroup;
+import io.netty.channel.MultiThreadIoEventLoopGroup;
 import io.netty.channel.SimpleChannelInboundHandler;
+import io.packetmmap.channel.PacketMmapIoHandler;
 import io.packetmmap.channel.PacketMmapServerChannel;
 import io.packetmmap.link.EtherType;
+import io.packetmmap.link.PacketAddress;
 
 /**
  * The echo protocol, and its server's side for one peer. A payload is a kind and a number; the answer has the other
  * kind, so that two servers cannot keep each other busy.
  */
-final class Echo extends SimpleChannelInboundHandler<ByteBuf> {
-    static final int ETHER_TYPE = EtherType.EXPERIMENTAL;
+public final class Echo extends SimpleChannelInboundHandler<ByteBuf> {
+    public static final int ETHER_TYPE = EtherType.EXPERIMENTAL;
     static final byte REQUEST = 1;
     static final byte REPLY = 2;
-    static final int LENGTH = 1 + Integer.BYTES;
 
-    static ServerBootstrap server(EventLoopGroup group) {
+    public static ServerBootstrap server(EventLoopGroup group) {
         return new ServerBootstrap()
                 .group(group)
                 .channel(PacketMmapServerChannel.class)
@@ -38,6 +40,21 @@ final class Echo extends SimpleChannelInboundHandler<ByteBuf> {
                 && payload.getByte(0) == REQUEST
                 && ctx.channel().isWritable()) {
             ctx.writeAndFlush(payload.setByte(0, REPLY).retain());
+        }
+    }
+
+    /** Usage: {@code Echo IF}. */
+    public static void main(String[] args) throws Exception {
+        EventLoopGroup group = new MultiThreadIoEventLoopGroup(1, PacketMmapIoHandler.newFactory());
+        try {
+            server(group)
+                    .bind(PacketAddress.of(args[0], ETHER_TYPE))
+                    .sync()
+                    .channel()
+                    .closeFuture()
+                    .sync();
+        } finally {
+            group.shutdownGracefully();
         }
     }
 }

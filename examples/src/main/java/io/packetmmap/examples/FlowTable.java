@@ -1,17 +1,26 @@
 package io.packetmmap.examples;
 
+import io.netty.bootstrap.Bootstrap;
+import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandlerContext;
+import io.netty.channel.EventLoopGroup;
+import io.netty.channel.MultiThreadIoEventLoopGroup;
 import io.netty.channel.SimpleChannelInboundHandler;
 import io.netty.util.NetUtil;
+import io.packetmmap.channel.PacketMmapChannel;
+import io.packetmmap.channel.PacketMmapChannelOption;
+import io.packetmmap.channel.PacketMmapIoHandler;
 import io.packetmmap.codec.FlowKey;
 import io.packetmmap.codec.PacketHeaders;
 import io.packetmmap.link.FrameBatch;
+import io.packetmmap.link.PacketAddress;
 import java.io.IOException;
 import java.util.LinkedHashMap;
 import java.util.Map;
+import java.util.concurrent.TimeUnit;
 
 /** Counts frames and bytes for each direction of each flow. Only a flow's first frame makes any object. */
-final class FlowTable extends SimpleChannelInboundHandler<FrameBatch> {
+public final class FlowTable extends SimpleChannelInboundHandler<FrameBatch> {
     private static final class Count {
         long frames;
         long bytes;
@@ -25,7 +34,7 @@ final class FlowTable extends SimpleChannelInboundHandler<FrameBatch> {
     private long turnedAway;
 
     /** Every packet of a scan is a flow of its own, so the table needs a limit. */
-    FlowTable(long maxFlows) {
+    public FlowTable(long maxFlows) {
         this.maxFlows = maxFlows;
     }
 
@@ -34,7 +43,7 @@ final class FlowTable extends SimpleChannelInboundHandler<FrameBatch> {
         add(batch);
     }
 
-    void add(FrameBatch batch) {
+    public void add(FrameBatch batch) {
         while (batch.next()) {
             frames++;
             if (headers.decode(batch)) {
@@ -60,7 +69,7 @@ final class FlowTable extends SimpleChannelInboundHandler<FrameBatch> {
     }
 
     /** Prints the flows in the order in which they began. */
-    void print(Appendable out) throws IOException {
+    public void print(Appendable out) throws IOException {
         for (Map.Entry<FlowKey, Count> flow : flows.entrySet()) {
             FlowKey key = flow.getKey();
             out.append(key.protocol() + "\t"
@@ -71,11 +80,32 @@ final class FlowTable extends SimpleChannelInboundHandler<FrameBatch> {
     }
 
     /** Returns how many frames were of flows that the table had no room for. */
-    long turnedAway() {
+    public long turnedAway() {
         return turnedAway;
     }
 
-    String summary() {
+    public String summary() {
         return frames + " frames, " + notIp + " of them not IP, " + flows.size() + " flows";
+    }
+
+    /** Usage: {@code FlowTable IF SECONDS}. */
+    public static void main(String[] args) throws Exception {
+        EventLoopGroup group = new MultiThreadIoEventLoopGroup(1, PacketMmapIoHandler.newFactory());
+        try {
+            FlowTable table = new FlowTable(1_000_000);
+            Channel channel = new Bootstrap()
+                    .group(group)
+                    .channel(PacketMmapChannel.class)
+                    .option(PacketMmapChannelOption.READ_BATCHES, true)
+                    .handler(table)
+                    .bind(PacketAddress.of(args[0]))
+                    .sync()
+                    .channel();
+            channel.closeFuture().await(Long.parseLong(args[1]), TimeUnit.SECONDS);
+            channel.close().sync();
+            table.print(System.out);
+        } finally {
+            group.shutdownGracefully();
+        }
     }
 }

@@ -4,9 +4,13 @@ import io.netty.bootstrap.Bootstrap;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInitializer;
+import io.netty.channel.EventLoopGroup;
+import io.netty.channel.MultiThreadIoEventLoopGroup;
 import io.netty.channel.SimpleChannelInboundHandler;
 import io.netty.util.concurrent.Future;
+import io.packetmmap.channel.LinkInterface;
 import io.packetmmap.channel.PacketMmapChannel;
+import io.packetmmap.channel.PacketMmapIoHandler;
 import io.packetmmap.codec.EthernetCodec;
 import io.packetmmap.codec.LldpDecoder;
 import io.packetmmap.codec.LldpId;
@@ -24,7 +28,7 @@ import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
 /** Announces one port, and reports its neighbours as they come, change and go. */
-final class LldpAgent extends SimpleChannelInboundHandler<LldpPacket> {
+public final class LldpAgent extends SimpleChannelInboundHandler<LldpPacket> {
     static final int INTERVAL_SECONDS = 30;
 
     private static final int MAX_NEIGHBOURS = 256;
@@ -39,11 +43,11 @@ final class LldpAgent extends SimpleChannelInboundHandler<LldpPacket> {
     private final Map<List<LldpId>, Neighbour> neighbours = new HashMap<>();
     private @Nullable Future<?> announcements;
 
-    LldpAgent(MacAddress mac, String port, String systemName, Consumer<String> report) {
+    public LldpAgent(MacAddress mac, String port, String systemName, Consumer<String> report) {
         this(mac, mac, port, systemName, report);
     }
 
-    LldpAgent(MacAddress chassis, MacAddress mac, String port, String systemName, Consumer<String> report) {
+    public LldpAgent(MacAddress chassis, MacAddress mac, String port, String systemName, Consumer<String> report) {
         this.chassis = chassis;
         this.mac = mac;
         this.port = port;
@@ -52,7 +56,7 @@ final class LldpAgent extends SimpleChannelInboundHandler<LldpPacket> {
     }
 
     /** Opens the port's channel, with this agent in its pipeline. */
-    ChannelFuture bind(Bootstrap bootstrap) {
+    public ChannelFuture bind(Bootstrap bootstrap) {
         return bootstrap
                 .handler(new ChannelInitializer<PacketMmapChannel>() {
                     @Override
@@ -75,7 +79,7 @@ final class LldpAgent extends SimpleChannelInboundHandler<LldpPacket> {
     }
 
     /** A time to live of 0 says goodbye. */
-    LldpPacket announcement(int timeToLiveSeconds) {
+    public LldpPacket announcement(int timeToLiveSeconds) {
         return LldpPacket.builder(LldpId.chassis(chassis), LldpId.port(port), timeToLiveSeconds)
                 .systemName(systemName)
                 .build(mac);
@@ -107,7 +111,7 @@ final class LldpAgent extends SimpleChannelInboundHandler<LldpPacket> {
         }
     }
 
-    void forgetAll() {
+    public void forgetAll() {
         List.copyOf(neighbours.keySet()).forEach(this::forget);
     }
 
@@ -126,5 +130,22 @@ final class LldpAgent extends SimpleChannelInboundHandler<LldpPacket> {
         }
         neighbours.values().forEach(neighbour -> neighbour.expiry.cancel(false));
         ctx.fireChannelInactive();
+    }
+
+    /** Usage: {@code LldpAgent IF NAME}. */
+    public static void main(String[] args) throws Exception {
+        EventLoopGroup group = new MultiThreadIoEventLoopGroup(1, PacketMmapIoHandler.newFactory());
+        try {
+            MacAddress mac =
+                    Objects.requireNonNull(LinkInterface.byName(args[0]).mac(), "not Ethernet");
+            new LldpAgent(mac, args[0], args[1], System.out::println)
+                    .bind(new Bootstrap().group(group).channel(PacketMmapChannel.class))
+                    .sync()
+                    .channel()
+                    .closeFuture()
+                    .sync();
+        } finally {
+            group.shutdownGracefully();
+        }
     }
 }

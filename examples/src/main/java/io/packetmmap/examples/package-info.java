@@ -1,4 +1,4 @@
-/** Small programs on the public API, one for each command of {@code examples/run}. */
+/** Programs to copy. Each is one file with a handler and a main method, and needs no other. */
 @NullMarked
 package io.packetmmap.examples;
 

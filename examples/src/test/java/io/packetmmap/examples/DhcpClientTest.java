@@ -10,6 +10,7 @@ import io.packetmmap.codec.EthernetCodec;
 import io.packetmmap.codec.EthernetHeader;
 import io.packetmmap.codec.IpDecoder;
 import io.packetmmap.codec.PacketBuilder;
+import io.packetmmap.examples.DhcpClient.DhcpMessage;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.MacAddress;
 import io.packetmmap.testkit.EmbeddedSegment;

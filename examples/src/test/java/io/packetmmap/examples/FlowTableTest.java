@@ -1,8 +1,8 @@
 package io.packetmmap.examples;
 
-import static io.packetmmap.examples.FrameTextTest.ETHERNET;
-import static io.packetmmap.examples.FrameTextTest.UDP;
-import static io.packetmmap.examples.FrameTextTest.frame;
+import static io.packetmmap.examples.tools.FrameTextTest.ETHERNET;
+import static io.packetmmap.examples.tools.FrameTextTest.UDP;
+import static io.packetmmap.examples.tools.FrameTextTest.frame;
 import static org.assertj.core.api.Assertions.assertThat;
 
 import io.packetmmap.link.CompositeFrameBatch;

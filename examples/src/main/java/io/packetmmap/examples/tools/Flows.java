@@ -1,0 +1,103 @@
+package io.packetmmap.examples.tools;
+
+import static io.packetmmap.channel.PacketMmapChannelOption.PROMISCUOUS;
+import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
+import static io.packetmmap.channel.PacketMmapChannelOption.RING_VERSION;
+import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
+import static io.packetmmap.channel.PacketMmapChannelOption.TX_RING_BYTES;
+import static java.nio.charset.StandardCharsets.UTF_8;
+
+import io.netty.channel.ChannelFuture;
+import io.packetmmap.channel.PacketMmapChannel;
+import io.packetmmap.channel.RingVersion;
+import io.packetmmap.examples.FlowTable;
+import io.packetmmap.link.FrameBatch;
+import io.packetmmap.link.PacketAddress;
+import io.packetmmap.pcap.CaptureReader;
+import java.io.BufferedWriter;
+import java.io.IOException;
+import java.io.OutputStreamWriter;
+import java.io.Writer;
+import java.util.concurrent.Callable;
+import org.jspecify.annotations.Nullable;
+import picocli.CommandLine.Command;
+import picocli.CommandLine.Model.CommandSpec;
+import picocli.CommandLine.Option;
+import picocli.CommandLine.ParameterException;
+import picocli.CommandLine.Spec;
+
+@Command(
+        name = "flows",
+        description = {
+            "Prints a line for each direction of each IP flow, at the end of a file or on Ctrl-C:",
+            "protocol, source, port, destination, port, frames and bytes."
+        })
+final class Flows implements Callable<Integer> {
+    /** About twice what one takes. */
+    private static final int BYTES_FOR_A_FLOW = 256;
+
+    @Option(names = "-r", paramLabel = "FILE", description = "read a capture file; - is standard input")
+    @Nullable
+    String file;
+
+    @Option(names = "-i", paramLabel = "IF", description = "read an interface, or any")
+    @Nullable
+    String interfaceName;
+
+    @Option(names = "-p", description = "do not make the interface promiscuous")
+    boolean notPromiscuous;
+
+    @Spec
+    CommandSpec command = CommandSpec.create();
+
+    private final FlowTable table = new FlowTable(Runtime.getRuntime().maxMemory() / BYTES_FOR_A_FLOW);
+
+    @Override
+    public Integer call() throws Exception {
+        try {
+            if (file != null && interfaceName == null) {
+                read(file);
+            } else if (interfaceName != null && file == null) {
+                listen(interfaceName);
+            } else {
+                throw new ParameterException(command.commandLine(), "give either -r FILE or -i IF");
+            }
+        } finally {
+            // Also what came before the damage in a file, or before the interface was deleted.
+            Writer out = new BufferedWriter(new OutputStreamWriter(Output.STANDARD, UTF_8));
+            table.print(out);
+            out.flush();
+        }
+        if (table.turnedAway() > 0) {
+            throw new IOException(table.turnedAway() + " frames are left out, because their flows did not fit into the"
+                    + " heap. Raise it, as with JAVA_TOOL_OPTIONS=-Xmx8g");
+        }
+        return 0;
+    }
+
+    private void read(String name) throws IOException {
+        try (CaptureReader reader = Input.open(name)) {
+            for (FrameBatch batch; (batch = Input.next(reader)) != null; batch.release()) {
+                table.add(batch);
+            }
+        }
+    }
+
+    private void listen(String name) throws Exception {
+        PacketMmapChannel channel;
+        try (Service service = new Service()) {
+            ChannelFuture binding = service.bootstrap()
+                    .option(READ_BATCHES, true)
+                    .option(RING_VERSION, RingVersion.V3)
+                    .option(RX_RING_BYTES, 64L << 20)
+                    .option(TX_RING_BYTES, 0L)
+                    .option(PROMISCUOUS, !notPromiscuous && !name.equals(PacketAddress.ANY_INTERFACE))
+                    .handler(table)
+                    .bind(PacketAddress.of(name));
+            channel = Service.watch(binding, PacketMmapChannel.class);
+            Service.run(String.valueOf(channel.localAddress()), null);
+            channel.drainAndClose().sync();
+        }
+        System.err.println(table.summary() + ", " + channel.statistics().dropped() + " dropped by the kernel");
+    }
+}
