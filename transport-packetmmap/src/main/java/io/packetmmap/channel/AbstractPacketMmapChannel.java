@@ -47,6 +47,14 @@ import org.jspecify.annotations.Nullable;
  * <p>The pipeline gets {@link LinkStateEvent}s and {@link DropEvent}s. While the link is down, the channel is not
  * writable. If the interface is deleted, the pipeline gets an exception that says so, and the channel closes.
  * The close future completes once the kernel's socket is gone.
+ *
+ * <p>A sender that flushes about 5,000 times, or sends about 40,000 frames, without returning to the event loop finds
+ * the channel unwritable, and a few flushes wait, until the loop has served its other channels. This takes the
+ * user-defined writability flag 30, and the link's state takes 31.
+ *
+ * <p>Writes that are flushed after a deregistration wait for the next event loop, or get one try at the close. An
+ * unforeseen error in sending goes to the pipeline, and closes the channel. If the kernel has no memory even to unmap
+ * a ring, the future of {@code close()} fails, and the ring goes as soon as it can.
  */
 public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
@@ -98,6 +106,9 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
      * they were taken, they are sent with no copy; any other use works too. It hands out ordinary buffers off the
      * channel's event loop, before the bind, and when no slot is free. To have encoders use it, pass it to {@code
      * config().setAllocator}.
+     *
+     * <p>Do not write on another thread through a {@code ByteBuffer} or the address of a slot that was taken on the
+     * event loop: the close can lose that write.
      */
     public final ByteBufAllocator txAllocator() {
         txAllocator.ordinary();

@@ -29,6 +29,10 @@ import org.jspecify.annotations.Nullable;
  * <pre>{@code
  * ChannelGroup members = Fanout.hash().bind(bootstrap, PacketAddress.of("eth0")).sync().getNow();
  * }</pre>
+ *
+ * <p>A group has room for 4,096 members; for 256 on some kernels before 5.11, or if another program has made it. A new
+ * member reads nothing until it has joined, so no frame comes twice. The frames that fall to it in the few
+ * microseconds between the join and the switch of its filter are dropped, and not counted.
  */
 public final class Fanout {
     static {
@@ -52,7 +56,14 @@ public final class Fanout {
         return of(Linux.PACKET_FANOUT_HASH);
     }
 
-    /** Gives a frame to each channel in turn. */
+    /**
+     * Gives a frame to each channel in turn.
+     *
+     * <p>The kernel picks the member before it runs that member's filter, so a frame of another EtherType takes a turn
+     * too. Frames of a direction that the channels do not read take none. That needs the right to load eBPF with
+     * {@code Direction.OUT}, and with {@code Direction.IN} before Linux 6.2; without it the group shares by chance.
+     * With {@code withId} those frames do take turns, unless you add {@code withIgnoreOutgoing()}.
+     */
     public static Fanout roundRobin() {
         return of(Linux.PACKET_FANOUT_LB);
     }

@@ -46,6 +46,10 @@ public final class PacketMmapChannel extends AbstractPacketMmapChannel {
     /**
      * Creates a channel over an {@code AF_PACKET} socket that has no rings yet, and takes the descriptor over. Binding
      * then needs no privilege, and finds the interface in the socket's own network namespace.
+     *
+     * <p>In another namespace the channel notices a link that is set down, and looks five times a second for its
+     * return, but fires no event for a lost carrier. It cannot see the queues there, so a frame that is refused for
+     * good waits for {@code WRITE_TIMEOUT_MILLIS}.
      */
     public PacketMmapChannel(int fd) {
         super(ChannelKind.FRAMES, adopt(fd));

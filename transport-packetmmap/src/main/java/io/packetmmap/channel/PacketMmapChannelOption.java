@@ -21,7 +21,14 @@ public final class PacketMmapChannelOption {
     /** The most memory for the RX ring; 0 makes a channel that only sends. Default: 4 MiB. */
     public static final ChannelOption<Long> RX_RING_BYTES = option("RX_RING_BYTES");
 
-    /** The most memory for the TX ring; 0 makes a channel that only receives. Default: 1 MiB. */
+    /**
+     * The most memory for the TX ring; 0 makes a channel that only receives. Default: 1 MiB.
+     *
+     * <p>A channel that also receives sends fastest through a second socket. It has only one if its socket was opened
+     * elsewhere; in cooked mode or off Ethernet; if {@code TX_RING_GEOMETRY} leaves a slot no room for the 10-byte
+     * virtio header; if its fanout group sees outgoing frames; or if it reads outgoing frames, and is bound while the
+     * interface is set down or on some kernels before 5.11.
+     */
     public static final ChannelOption<Long> TX_RING_BYTES = option("TX_RING_BYTES");
 
     /** The exact RX ring, in place of {@link #RX_RING_BYTES}. On a bound channel it reads as the ring in use. */
@@ -39,10 +46,24 @@ public final class PacketMmapChannelOption {
     /**
      * {@link PacketMmapChannel} only: whether it reads a {@code FrameBatch} in place of single frames. A batch is a V3
      * block, or the V1 or V2 frames that are there; it never waits for more. Default: false.
+     *
+     * <p>{@code MAX_MESSAGES_PER_READ} counts frames, not batches, though a block is never split. With auto-read off,
+     * each {@code read()} gives one batch.
      */
     public static final ChannelOption<Boolean> READ_BATCHES = option("READ_BATCHES");
 
-    /** Whether every frame is copied out of the ring before it is delivered. Default: false. */
+    /**
+     * Whether every frame is copied out of the ring before it is delivered. Default: false.
+     *
+     * <p>Without it, kept frames take at most a quarter of the ring, and an eighth whenever the event loop turns to
+     * other work. Beyond that the channel detaches them: it maps the ring anew, and the old addresses become private
+     * memory. After a second detach within eight laps of the ring, frames are copied on delivery for eight laps. While
+     * frames from four detaches are kept, they are copied until those of one are all released.
+     *
+     * <p>Against the heap's third, a copied frame counts 400 bytes and a batch 1,500, so for short frames that limit
+     * comes first. All channels share up to 28 MiB of idle pages for copies. Other pages go back to the system with
+     * their last frame, without the garbage collector.
+     */
     public static final ChannelOption<Boolean> COPY_FRAMES = option("COPY_FRAMES");
 
     /**
@@ -70,6 +91,11 @@ public final class PacketMmapChannelOption {
     /**
      * Live: which frames are read, among those of the bound address. Frames that are already in the ring stay.
      * Default: all.
+     *
+     * <p>A socket runs one program. Behind an eBPF filter the channel tests its address and direction in Java, so
+     * frames that fail that test take room in the ring. A classic program has at most 4,096 instructions, and must fit
+     * the sysctl {@code net.core.optmem_max} together with the one that it replaces. A list of 100 addresses or
+     * EtherTypes fits 20,480 bytes, the default of Linux 6.1.
      */
     public static final ChannelOption<PacketFilter> FILTER = option("FILTER");
 
@@ -85,12 +111,31 @@ public final class PacketMmapChannelOption {
     /**
      * Whether the kernel handles the link header. Frames then start with an SLL2 header, and what is written is a
      * {@code LinkDatagram}. Always so on {@code any}. Default: false.
+     *
+     * <p>Each change of destination costs a system call, and a frame with no payload can be neither sent nor received.
+     *
+     * <p>The kernel hides part of a second VLAN tag. An outgoing frame shows with its outer tag alone. An incoming one
+     * gets its second tag back, with the type 0x8100, by the EtherType behind it; so a frame with one tag, other than
+     * IP, seems to have two if bytes 2 and 3 of its payload repeat its EtherType.
+     *
+     * <p>Older kernels, such as 5.10, tell nothing of an outgoing frame's tag unless the NIC is to insert it. Such a
+     * frame shows with no tag, the reserved EtherType 0xffff, and its whole payload. The channel's address and filter
+     * still go by its real tag and type, except beside an eBPF filter.
      */
     public static final ChannelOption<Boolean> COOKED = option("COOKED");
 
     /**
      * Whether frames carry their {@code Offload} in both directions, so that they can be forwarded while checksum
      * and segmentation offloads are on. Default: false.
+     *
+     * <p>TX slots then hold 64 KiB. A slice, a duplicate or a {@code CompositeByteBuf} keeps a frame's offload, and
+     * {@code Unpooled.wrappedUnmodifiableBuffer} and any copy lose it.
+     *
+     * <p>The kernel cannot describe UFO and MPLS aggregates, or {@code UDP_SEGMENT} before Linux 6.2. It drops and
+     * counts them, and on most kernels that stops a V1 or V2 ring. If no frame follows such a drop at once, the
+     * channel logs a warning, fires a {@code DropEvent} and renews the ring. The frames of those milliseconds are
+     * lost; they are counted unless they are outgoing or the socket was opened elsewhere. A channel with one socket
+     * for both rings (see {@code TX_RING_BYTES}) cannot renew, and closes after 16 lost frames.
      */
     public static final ChannelOption<Boolean> OFFLOADS = option("OFFLOADS");
 
@@ -106,7 +151,13 @@ public final class PacketMmapChannelOption {
     /** Whether short Ethernet frames are padded with zeros to 60 bytes. Default: false. */
     public static final ChannelOption<Boolean> PAD_FRAMES = option("PAD_FRAMES");
 
-    /** Live: how long the kernel may take no frame at all before the waiting writes fail. Default: 10,000. */
+    /**
+     * Live: how long the kernel may take no frame at all before the waiting writes fail. Default: 10,000.
+     *
+     * <p>Each waiting frame then gets one more try, and fails until one succeeds. A frame that the kernel refuses for
+     * good fails after about five tries, unless that cannot be told from congestion: on a NIC or a tun with {@code
+     * QDISC_BYPASS}, and without {@code CAP_NET_ADMIN} for the MTU of a veth peer in another namespace.
+     */
     public static final ChannelOption<Integer> WRITE_TIMEOUT_MILLIS = option("WRITE_TIMEOUT_MILLIS");
 
     /**

@@ -42,6 +42,10 @@ import org.jspecify.annotations.Nullable;
  * connect or the first flush binds it to the recipient's interface and EtherType.
  *
  * <p>Ethernet pads a payload of under 46 bytes, and the receiver cannot tell: a protocol must carry its own length.
+ *
+ * <p>It does not see frames with stacked VLAN tags or a tag other than 802.1Q, and on a V1 ring no tagged ones. On a
+ * link that is not Ethernet it uses cooked mode. Where the link has no MAC addresses, a datagram goes to its broadcast
+ * address, which for a tunnel is the far end. A received payload can grow.
  */
 public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
     private volatile @Nullable PacketAddress remote;

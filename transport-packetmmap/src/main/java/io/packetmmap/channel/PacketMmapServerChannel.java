@@ -39,6 +39,15 @@ import org.jspecify.annotations.Nullable;
  * <p>{@link FrameBuf#containing} leads from a payload to its frame's time stamp and checksum state.
  *
  * <p>A {@link LinkDatagram} may be written to the server, as for a broadcast.
+ *
+ * <p>The writes of a closed child fail if the link is down or goes down, at {@code WRITE_TIMEOUT_MILLIS}, if the
+ * server closes, or if it already has over 64 MiB of writes waiting. To turn a peer away before its child is
+ * registered, the server's own handler calls {@code child.unsafe().closeForcibly()}. For a second after a child's
+ * event loop has ended, new peers are refused. A silent child closes up to an eighth of its idle time late.
+ *
+ * <p>Beyond its queue, a child that is reading may have as many frames waiting as the ring holds, and all children
+ * together twice that. The server waits a moment for a child on another event loop rather than have its frames copied:
+ * for at most 25 ms at a time and 250 ms in each second, and not while the ring is over half full and filling.
  */
 public final class PacketMmapServerChannel extends AbstractPacketMmapChannel implements ServerChannel {
     /** Null until the channel is bound, and on one that has no RX ring. */

@@ -78,6 +78,10 @@ public final class PacketMmapStatistics {
     /**
      * UDP: returns the datagrams that the ordinary socket dropped and the ring never saw. They count as {@link #dropped()}
      * too, unless a {@link PacketMmapChannelOption#FILTER} may have kept them out.
+     *
+     * <p>What the filter keeps out counts as dropped only in the quarter of a second in which a ring is lost. This is
+     * a lower bound that lags by that time. Beside other processes' rings it has only what exceeds their traffic, and
+     * with a filter and no ring, an overflow counts only here.
      */
     public long unseen() {
         return unseen;

@@ -50,6 +50,28 @@ import org.jspecify.annotations.Nullable;
  * receives from the other interfaces. Channels with {@code SO_REUSEPORT} share a port by flow. A payload from the ring is
  * not copied, and may be kept for any time. The channel runs on a {@link PacketMmapIoHandler}, or on Netty's epoll or
  * io_uring handler, and its pipeline gets {@link DropEvent}s, {@link UdpRingEvent}s and the ring's {@link LinkStateEvent}s.
+ *
+ * <p>{@code FILTER} also holds for a bridge, bond or VRF that the interface becomes part of, and for a new interface
+ * of any name until the channel has seen that name. An eBPF program can run on a ring only: with one, the channel
+ * keeps its ring wherever it can have one, at the risk of doubles on a shared port, and the ordinary socket takes
+ * nothing from the interface.
+ *
+ * <p>The rings on a shared port find each other by a fanout id that comes from the interface, the address and the
+ * port. If the rings of another address have that id, the ordinary socket stands in; then set {@code FANOUT} to {@code
+ * Fanout.hash().withId(...)}, which also turns {@code SO_REUSEPORT} on. Processes that have given up their rings do
+ * not take them up again while they share the port.
+ *
+ * <p>A change between ring and socket takes some microseconds, and a datagram that falls into them is counted as lost.
+ * A channel that closes takes with it what its ring gets in the next few milliseconds, which the others in its JVM
+ * count. Other traffic can hide as many datagrams that the ring never saw as it brings in 10 ms.
+ *
+ * <p>The kernel tells how to split a {@code UDP_SEGMENT} aggregate from Linux 6.2 on, with {@code OFFLOADS}. Before
+ * that it drops the aggregate, which is counted. Without {@code OFFLOADS}, one that is longer than the MTU is dropped
+ * and counted, and a shorter one arrives as one datagram.
+ *
+ * <p>A channel that sends without a bind or a connect gets a ring only if it has a {@code FILTER}. On io_uring, moving
+ * a channel to another loop fails the writes that wait or come meanwhile; and before 4.2.11, Netty's io_uring channel
+ * stops reading after a {@code PortUnreachableException}, which stops the ordinary socket's datagrams, with a warning.
  */
 public final class PacketMmapUdpChannel extends AbstractChannel implements DatagramChannel {
     private static final ChannelMetadata METADATA = new ChannelMetadata(true, 16);

@@ -14,6 +14,10 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>The factories throw {@link IllegalArgumentException}, with the nearest valid values, for what the kernel would
  * refuse. The rules that depend on the {@link RingVersion} are checked at bind, before the kernel is asked.
+ *
+ * <p>The block size is a multiple of the page size. The frame size is a multiple of 16, at most the block size, and at
+ * least 96, or 112 on V3: room for the kernel's header, a VLAN tag and offload data. A V3 RX ring has at most 65,536
+ * blocks, so a budget above 8 GiB gets larger ones.
  */
 public final class RingGeometry {
     private static final int CACHE_LINE = 64;

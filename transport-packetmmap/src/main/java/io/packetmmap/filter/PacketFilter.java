@@ -54,6 +54,11 @@ public final class PacketFilter {
     /**
      * Passes what {@code tcpdump -i} passes for an expression. The system's libpcap compiles it when the channel binds,
      * or when it is set on a bound channel; a bad one fails that call with libpcap's message.
+     *
+     * <p>The kernel runs no loops, so it cannot run {@code protochain}, though {@code matches} can. To compile {@code
+     * vlan}, {@code inbound}, {@code outbound} or {@code ifindex}, libpcap opens a handle for a moment on loopback or
+     * on the interface. That needs {@code CAP_NET_RAW}, and one of the two must be up. libpcap has no {@code vlan} on
+     * the interface {@code any}; use {@code PacketFilter.vlan()} there.
      */
     public static PacketFilter expression(String expression) {
         if (expression.indexOf('\0') >= 0) {

@@ -28,6 +28,10 @@ import org.jspecify.annotations.Nullable;
  * in the middle of a loop.
  *
  * <p>Make one with {@link CompositeFrameBatch}. Do not extend this class: it may gain methods.
+ *
+ * <p>If the writer keeps a reference, outbound handlers get a duplicate, with its own cursor and marks. From another
+ * thread, write with the {@code Channel}'s methods: a write through a context or the pipeline takes the marks only
+ * when it reaches the event loop.
  */
 @SuppressWarnings("InvalidBlockTag") // Error Prone does not know that @hidden is for members too.
 public abstract class FrameBatch extends AbstractReferenceCounted {

@@ -23,6 +23,15 @@ import org.jspecify.annotations.Nullable;
  * slice or a duplicate is a plain buffer, from which {@link #containing} leads back to the frame; a copy has no metadata.
  *
  * <p>Make one with {@link #builder()}. Do not extend this class: it may gain methods.
+ *
+ * <p>The kernel may keep the pages behind a {@code ByteBuffer} or an address, as in a zero-copy send, so asking for
+ * one first copies the frame out of the ring. Netty's buffers copy from each other by {@code memoryAddress()} and
+ * {@code nioBuffers()}, so these two point into the ring during the frame's own {@code channelRead}, unless it has
+ * been retained or written. If such a frame is kept after all, it leaves the ring at once, and that channel copies for
+ * every view from then on.
+ *
+ * <p>After the frame has moved or grown, an older view keeps its bytes, and their memory, but does not follow later
+ * writes. A frame that grows while it has other references keeps its older memory too.
  */
 @SuppressWarnings("InvalidBlockTag") // Error Prone does not know that @hidden is for members too.
 public abstract class FrameBuf extends AbstractReferenceCountedByteBuf {

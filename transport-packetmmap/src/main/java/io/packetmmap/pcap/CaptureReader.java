@@ -29,6 +29,14 @@ import org.jspecify.annotations.Nullable;
  *     }
  * }
  * }</pre>
+ *
+ * <p>One odd field costs only that field. A time that is missing, or outside the years 1677 to 2262, is 0, and one
+ * that is finer than a nanosecond is rounded down. A wire length under the captured length, or of 2 GiB or more,
+ * becomes the captured length. Link types 12, 14, 228 and 229 are read as {@code LinkType.RAW_IP}.
+ *
+ * <p>A frame over 1 MiB counts as damage, before any memory is allocated for it, and so does a pcapng section with
+ * more than 65,536 interfaces. The offset of damage counts uncompressed bytes. zstd and lz4 decode a block at a time,
+ * so there the frames of the damaged block are lost too.
  */
 public final class CaptureReader implements Closeable {
     /** The longest frame that is read, 1 MiB. A longer one is refused before any memory is allocated for it. */
