@@ -29,7 +29,7 @@ public final class PacketMmapMetrics implements MeterBinder {
     }
 
     /**
-     * Creates a binder for a UDP channel. It has no meters of sending, and has the gauge {@code packetmmap.internal.ring.in.use},
+     * Creates a binder for a UDP channel. It has no meters of sending, and has the gauge {@code packetmmap.ring.in.use},
      * which is 1 while the ring is in use and 0 otherwise.
      */
     public PacketMmapMetrics(PacketMmapUdpChannel channel, Iterable<Tag> tags) {

@@ -3,6 +3,7 @@ package io.packetmmap.pcap;
 import io.netty.buffer.ByteBuf;
 import io.packetmmap.internal.batch.Batches;
 import io.packetmmap.link.CaptureNotes;
+import io.packetmmap.link.CompositeFrameBatch;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
@@ -35,6 +36,9 @@ final class FrameRecord {
 
     private int interfaceIndex;
 
+    /** Whether it never had bytes, and is a frame all the same, as an empty record of a file is. */
+    private boolean emptyRecord;
+
     FrameRecord set(FrameBuf frame) {
         setBytes(frame, null, frame.readableBytes());
         nanos = frame.timestampNanos();
@@ -44,6 +48,7 @@ final class FrameRecord {
         linkType = frame.linkType();
         notes = frame.notes();
         packetType = frame.packetType();
+        emptyRecord = frame.capacity() == 0;
         return this;
     }
 
@@ -55,6 +60,9 @@ final class FrameRecord {
         linkType = cursor.linkType();
         notes = cursor.notes();
         packetType = null;
+        emptyRecord = length == 0
+                && (!(cursor instanceof CompositeFrameBatch parts)
+                        || (parts.component(cursor.index()) instanceof FrameBuf frame && frame.capacity() == 0));
         return this;
     }
 
@@ -103,6 +111,7 @@ final class FrameRecord {
         buffer = fromBuffer;
         batch = fromBatch;
         length = count;
+        emptyRecord = false;
     }
 
     private FrameRecord stamp(long now, PacketType type) {
@@ -123,7 +132,7 @@ final class FrameRecord {
 
     /** An empty buffer is no frame. One that a snap length has cut to nothing still tells of a frame on the wire. */
     boolean isEmpty() {
-        return wireLength == 0;
+        return wireLength == 0 && !emptyRecord;
     }
 
     PacketType packetType() {

@@ -28,7 +28,7 @@ class CapturePropertiesTest {
             random.nextBytes(bytes);
             samples.add(new Sample(
                     random.nextLong(pcap ? (1L << 32) * 1_000_000_000 : Long.MAX_VALUE),
-                    Math.max(1, bytes.length + random.nextInt(2) * random.nextInt(1 << 30)),
+                    bytes.length + random.nextInt(2) * random.nextInt(1 << 30),
                     pcap || linkType.equals(LinkType.LINUX_SLL2) ? 0 : Math.min(samples.size(), 2),
                     linkType,
                     pcap ? PacketType.UNKNOWN : PACKET_TYPES.get(random.nextInt(PACKET_TYPES.size())),

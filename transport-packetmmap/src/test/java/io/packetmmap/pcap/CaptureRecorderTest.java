@@ -164,7 +164,7 @@ class CaptureRecorderTest {
 
     @ParameterizedTest
     @EnumSource
-    void anEmptyBufferIsNoFrameInAnyFileThoughOlderFilesHaveThem(CaptureFormat format) throws Exception {
+    void anEmptyBufferIsNoFrameThoughAFilesEmptyRecordIsCopied(CaptureFormat format) throws Exception {
         Sample empty = Sample.ethernet(0, "");
         Sample cutToNothing = new Sample(0, 60, 0, LinkType.ETHERNET, PacketType.UNKNOWN, "");
         byte[] older = Sample.join(
@@ -183,19 +183,19 @@ class CaptureRecorderTest {
         try (CaptureReader reader = Sample.open(older);
                 CaptureWriter writer = new CaptureWriter(written, format, LinkType.ETHERNET)) {
             FrameBatch batch = reader.readBatch();
-            writer.write(empty.toFrame());
+            writer.write(readToItsEnd());
             writer.writeBatch(batch);
-            encoder.encodeBatch(batch, encoder.encodeFrame(empty.toFrame(), encoded));
-            channel.writeInbound(Unpooled.EMPTY_BUFFER, empty.toFrame(), batch);
+            encoder.encodeBatch(batch, encoder.encodeFrame(readToItsEnd(), encoded));
+            channel.writeInbound(Unpooled.EMPTY_BUFFER, readToItsEnd(), batch);
             channel.writeOutbound(Unpooled.EMPTY_BUFFER, Unpooled.buffer(), empty.toFrame());
         }
         channel.finishAndReleaseAll();
         recorder.closeFuture().sync();
 
         for (byte[] file : List.of(disk.content(), written.content(), ByteBufUtil.getBytes(encoded))) {
-            assertThat(Sample.read(file)).containsExactly(SAMPLE, cutToNothing);
+            assertThat(Sample.read(file)).containsExactly(SAMPLE, empty, cutToNothing);
         }
-        assertThat(recorder.recordedFrames()).isEqualTo(2);
+        assertThat(recorder.recordedFrames()).isEqualTo(3);
         assertThat(recorder.droppedFrames()).isZero();
     }
 
@@ -227,5 +227,11 @@ class CaptureRecorderTest {
 
         await(() -> !Watchdog.take("No space left on device").isEmpty());
         assertThat(disk.closed).isDone();
+    }
+
+    private static FrameBuf readToItsEnd() {
+        FrameBuf frame = Sample.ethernet(0, "01").toFrame();
+        frame.skipBytes(1);
+        return frame;
     }
 }

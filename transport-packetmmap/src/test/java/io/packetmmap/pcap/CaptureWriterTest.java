@@ -85,10 +85,10 @@ class CaptureWriterTest {
                     .withMessage("a pcap file of ETHERNET cannot hold a frame of RAW_IP; use pcapng");
             assertThatIllegalArgumentException()
                     .isThrownBy(() ->
-                            writer.write(Sample.ethernet(Long.MAX_VALUE, "01").toFrame()))
+                            writer.write(Sample.ethernet(Long.MAX_VALUE, "").toFrame()))
                     .withMessageContaining("after 2106");
             assertThatIllegalArgumentException()
-                    .isThrownBy(() -> writer.write(Sample.ethernet(-1, "01").toFrame()))
+                    .isThrownBy(() -> writer.write(Sample.ethernet(-1, "").toFrame()))
                     .withMessageContaining("before 1970");
             writer.write(SAMPLE.toFrame());
         }

@@ -77,6 +77,8 @@ class ChildShutdownTest extends LabTest {
                         .mapToObj(peer -> ServerContract.request(peer, 0))
                         .toList());
         await("all children", () -> children.size() == PEERS);
+        // Netty's acceptor must be done with the last of them.
+        drain(server);
         if (!linkUp) {
             Shell.run("ip link set " + veth.b() + " down");
         }

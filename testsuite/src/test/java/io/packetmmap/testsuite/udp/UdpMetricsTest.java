@@ -40,9 +40,8 @@ class UdpMetricsTest extends UdpLab {
     void aGaugeFollowsTheRingUntilTheClose() throws Exception {
         PacketMmapUdpChannel channel = listen();
         new PacketMmapMetrics(channel, Tags.of("port", "syslog")).bindTo(registry);
-        Gauge inUse = registry.get("packetmmap.internal.ring.in.use")
-                .tag("port", "syslog")
-                .gauge();
+        Gauge inUse =
+                registry.get("packetmmap.ring.in.use").tag("port", "syslog").gauge();
         assertThat(inUse.value()).isOne();
 
         Shell.run("ip link del " + veth.b());
