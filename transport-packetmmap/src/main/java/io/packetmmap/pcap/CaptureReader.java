@@ -2,6 +2,7 @@ package io.packetmmap.pcap;
 
 import io.netty.buffer.ByteBuf;
 import io.netty.buffer.ByteBufAllocator;
+import io.netty.channel.ChannelHandler;
 import io.packetmmap.internal.batch.ByteCopier;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.FrameBuf;
@@ -161,6 +162,59 @@ public final class CaptureReader implements Closeable {
      * @throws IOException if the file cannot be read, or the reader is closed
      */
     public @Nullable FrameBatch readBatch() throws IOException {
+        return nextBatch();
+    }
+
+    /**
+     * Runs a pipeline of these handlers over the rest of the file, on the calling thread, and returns how many frames it
+     * got. They read a {@link FrameBuf} for each frame, and then their channel closes. What they write or pass on is
+     * released. No other thread may use the channel.
+     *
+     * <p>The file's time drives the timers of {@code ctx.executor()}, with no real waiting: each runs at its own moment
+     * between two frames, and those that are not due by the last frame never do. A frame with no time stamp, or with one
+     * that goes back, takes no time. Once timers have run at 100,000 moments between two frames, the rest of that gap is
+     * skipped. While auto-read is off, time goes on until a timer reads.
+     *
+     * <p>A handler ends the play early by closing the channel. So does an exception that reaches the end of the
+     * pipeline, which is thrown from here. This reader is then closed.
+     *
+     * @throws CaptureFileException as {@link #read()} does, after every whole frame before the damage and the close
+     * @throws IOException if the file cannot be read, or the reader is closed
+     * @throws IllegalStateException if auto-read is off and nothing reads
+     */
+    public long play(ChannelHandler... handlers) throws IOException {
+        return play(false, handlers);
+    }
+
+    /**
+     * As {@link #play}, but the handlers read {@link FrameBatch}es, as from {@link #readBatch()}. A batch spans less than
+     * a millisecond of the file's time, and ends where a timer is due.
+     *
+     * @throws IOException as {@link #play} does
+     */
+    public long playBatches(ChannelHandler... handlers) throws IOException {
+        return play(true, handlers);
+    }
+
+    private long play(boolean batches, ChannelHandler[] handlers) throws IOException {
+        Playback channel = new Playback();
+        boolean atEnd = false;
+        Closeable ending = channel::end;
+        try (ending) {
+            channel.start(handlers);
+            while (channel.isOpen() && !atEnd) {
+                atEnd = !(batches ? channel.play(nextBatch()) : channel.play(read()));
+            }
+        } finally {
+            // Frames may have been read and not played, so a later read would skip them in silence.
+            if (!atEnd) {
+                close();
+            }
+        }
+        return channel.frames();
+    }
+
+    private @Nullable FileBatch nextBatch() throws IOException {
         batchReader = Thread.currentThread();
         if (!input.buffer().isDirect()) {
             input.moveTo(FileBatch.newBuffer());

@@ -46,17 +46,40 @@ final class FileBatch extends PackedBatch {
     /** The batch and each {@link Lease} on its memory, since frames may outlive the batch. */
     private final AtomicInteger holders = new AtomicInteger();
 
+    /** Of a {@linkplain #part part}: the batch whose memory it holds. */
+    private @Nullable FileBatch whole;
+
     private @Nullable ByteBuf lease;
 
     private FileBatch() {}
 
     /** Returns a batch of the parser's current frame. Its input must not move until {@link #finish}. */
     static FileBatch startingWith(CaptureParser parser) {
-        FileBatch batch = BATCHES.take();
-        batch.holders.set(1);
-        batch.begin(parser.input.buffer());
+        FileBatch batch = over(parser.input.buffer(), null);
         batch.add(parser);
         return batch;
+    }
+
+    private static FileBatch over(ByteBuffer memory, @Nullable FileBatch whole) {
+        FileBatch batch = BATCHES.take();
+        batch.holders.set(1);
+        batch.whole = whole;
+        batch.begin(memory);
+        return batch;
+    }
+
+    /** Returns a batch of some of the frames, over the same memory. The caller releases both. */
+    FileBatch part(int from, int to) {
+        holders.incrementAndGet();
+        FileBatch part = over(memory(), this);
+        for (int frame = from; frame < to; frame++) {
+            part.add(offsetOf(frame), lengthOf(frame), nanos[frame], wireLengths[frame], packetTypes[frame], origins[frame]);
+        }
+        return part;
+    }
+
+    long timestampOf(int frame) {
+        return nanos[frame];
     }
 
     /** Returns a buffer for an input that has none fit for batches. */
@@ -71,6 +94,11 @@ final class FileBatch extends PackedBatch {
 
     @SuppressWarnings("EnumOrdinal") // It never leaves this class, and a byte is cheaper to store than a reference.
     void add(CaptureParser parser) {
+        byte packetType = (byte) parser.packetType().ordinal();
+        add(parser.position, parser.length, parser.nanos, parser.wireLength, packetType, parser.origin());
+    }
+
+    private void add(int offset, int length, long timestampNanos, int wireLength, byte packetType, Origin origin) {
         int frame = size();
         if (frame == nanos.length) {
             nanos = Arrays.copyOf(nanos, 2 * frame);
@@ -78,11 +106,11 @@ final class FileBatch extends PackedBatch {
             packetTypes = Arrays.copyOf(packetTypes, 2 * frame);
             origins = Arrays.copyOf(origins, 2 * frame);
         }
-        append(parser.position, parser.length);
-        nanos[frame] = parser.nanos;
-        wireLengths[frame] = parser.wireLength;
-        packetTypes[frame] = (byte) parser.packetType().ordinal();
-        store(frame, parser.origin());
+        append(offset, length);
+        nanos[frame] = timestampNanos;
+        wireLengths[frame] = wireLength;
+        packetTypes[frame] = packetType;
+        store(frame, origin);
     }
 
     @SuppressWarnings("ReferenceEquality") // Storing a reference costs a write barrier, and mostly it is there already.
@@ -141,7 +169,12 @@ final class FileBatch extends PackedBatch {
     @Override
     protected void free() {
         if (holders.decrementAndGet() == 0) {
-            giveBack(memory());
+            if (whole == null) {
+                giveBack(memory());
+            } else {
+                whole.free();
+                whole = null;
+            }
             BATCHES.giveBack(this);
         }
     }

@@ -15,6 +15,7 @@ import io.netty.channel.embedded.EmbeddedChannel;
 import io.netty.util.internal.PlatformDependent;
 import io.packetmmap.channel.LinkStateEvent;
 import io.packetmmap.internal.batch.Batches;
+import io.packetmmap.internal.batch.CaptureClock;
 import io.packetmmap.internal.loop.NettyWorkarounds;
 import io.packetmmap.link.CompositeFrameBatch;
 import io.packetmmap.link.FrameBatch;
@@ -42,8 +43,6 @@ import org.jspecify.annotations.Nullable;
  * The segment closes it. It is used by the segment's thread alone.
  */
 public final class EmbeddedStation extends EmbeddedChannel {
-    private static final long NANOS_IN_1970 = TimeUnit.DAYS.toNanos(365);
-
     /** Makes the role for a station that is not registered yet. */
     interface RoleFactory {
         Role roleOf(EmbeddedStation station);
@@ -189,17 +188,12 @@ public final class EmbeddedStation extends EmbeddedChannel {
     public long replay(Path file) throws IOException {
         try (CaptureReader reader = CaptureReader.open(file)) {
             long count = 0;
-            long latestNanos = 0;
+            CaptureClock clock = new CaptureClock();
             for (FrameBuf frame = reader.read(); frame != null; frame = reader.read()) {
                 try {
-                    long nanos = frame.timestampNanos();
-                    // Zero is the start of a synthetic capture, but before a real date it means "no time stamp".
-                    boolean startsClock = count == 0 || (latestNanos == 0 && nanos > NANOS_IN_1970);
-                    if (startsClock) {
-                        latestNanos = nanos;
-                    } else if (nanos > latestNanos) {
-                        segment.advance(Duration.ofNanos(nanos).minusNanos(latestNanos));
-                        latestNanos = nanos;
+                    long gap = clock.moveTo(frame.timestampNanos());
+                    if (gap > 0) {
+                        segment.advance(Duration.ofNanos(gap));
                     }
                     if (!isActive()) {
                         break;

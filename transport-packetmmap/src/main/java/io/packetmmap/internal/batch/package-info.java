@@ -1,4 +1,4 @@
-/** What the batches of rings and of files share. Loads no native code. Not API. */
+/** What rings, files and the test kit share in handing frames over. Loads no native code. Not API. */
 @NullMarked
 package io.packetmmap.internal.batch;
 
