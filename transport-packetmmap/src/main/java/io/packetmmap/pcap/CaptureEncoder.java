@@ -9,11 +9,12 @@ import io.packetmmap.link.LinkType;
 import java.nio.ByteBuffer;
 import java.nio.ByteOrder;
 import java.util.Objects;
+import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
 /**
  * Appends the parts of one capture file to buffers, for streaming: the header, any number of frames, and perhaps the
- * drop count. Time stamps have nanoseconds. It never blocks, and retains and releases nothing. Not thread-safe.
+ * drop count. It never blocks, and retains and releases nothing. Not thread-safe.
  *
  * <pre>{@code
  * CaptureEncoder encoder = CaptureEncoder.of(CaptureFormat.PCAP, LinkType.ETHERNET);
@@ -33,14 +34,16 @@ public abstract sealed class CaptureEncoder permits PcapEncoder, PcapngEncoder {
 
     final LinkType linkType;
     final int snapLength;
+    final boolean keepsNanos;
 
     private final FrameRecord record = new FrameRecord();
     private final FrameRecord.Sink<ByteBuf, RuntimeException> gatherer = this::gather;
     private ByteBuffer scratch = ByteBuffer.allocate(0);
 
-    CaptureEncoder(LinkType linkType, int snapLength) {
+    CaptureEncoder(LinkType linkType, int snapLength, TimeUnit precision) {
         this.linkType = Objects.requireNonNull(linkType, "linkType");
         this.snapLength = checkSnapLength(snapLength);
+        keepsNanos = checkPrecision(precision) == TimeUnit.NANOSECONDS;
     }
 
     /** Returns an encoder for frames of one link type. In pcapng, frames of other types may follow too. */
@@ -50,10 +53,30 @@ public abstract sealed class CaptureEncoder permits PcapEncoder, PcapngEncoder {
 
     /** Returns an encoder that keeps the first {@code snapLength} bytes of each frame, and its wire length. */
     public static CaptureEncoder of(CaptureFormat format, LinkType linkType, int snapLength) {
+        return of(format, linkType, snapLength, TimeUnit.NANOSECONDS);
+    }
+
+    /**
+     * Returns an encoder whose time stamps have {@code NANOSECONDS}, as by default, or are rounded down to {@code
+     * MICROSECONDS}, for readers that know nothing finer.
+     */
+    public static CaptureEncoder of(CaptureFormat format, LinkType linkType, int snapLength, TimeUnit precision) {
         return switch (format) {
-            case PCAP -> new PcapEncoder(linkType, snapLength);
-            case PCAPNG -> new PcapngEncoder(linkType, snapLength);
+            case PCAP -> new PcapEncoder(linkType, snapLength, precision);
+            case PCAPNG -> new PcapngEncoder(linkType, snapLength, precision);
         };
+    }
+
+    static TimeUnit checkPrecision(TimeUnit precision) {
+        if (Objects.requireNonNull(precision, "precision").compareTo(TimeUnit.MICROSECONDS) > 0) {
+            throw new IllegalArgumentException("precision: " + precision + " (expected: NANOSECONDS or MICROSECONDS)");
+        }
+        return precision;
+    }
+
+    /** Returns a time in the file's unit. */
+    final long ticks(long nanos) {
+        return keepsNanos ? nanos : nanos / 1000;
     }
 
     static int checkSnapLength(int snapLength) {

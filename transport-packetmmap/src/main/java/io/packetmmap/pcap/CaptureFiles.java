@@ -18,6 +18,7 @@ import java.util.regex.Pattern;
 import java.util.stream.Stream;
 import java.util.zip.Deflater;
 import java.util.zip.GZIPOutputStream;
+import org.jspecify.annotations.Nullable;
 
 /** Opens a recorder's files one after the other, and deletes the oldest. */
 final class CaptureFiles {
@@ -37,13 +38,21 @@ final class CaptureFiles {
 
     private long opened;
 
-    CaptureFiles(Names names, int keep) {
+    private CaptureFiles(Names names, int keep) {
         this.names = names;
         this.keep = keep;
     }
 
+    /** Without names, the model is the only file, or gives the names of those that rotate. */
+    static CaptureFiles of(Path model, @Nullable Names names, boolean rotates, int keep) throws IOException {
+        if (names != null) {
+            return new CaptureFiles(names, keep);
+        }
+        return rotates ? numbered(model, keep) : new CaptureFiles((only, period) -> model, keep);
+    }
+
     /** Puts a number before the extension, and goes on from the files that an earlier run has left. */
-    static CaptureFiles numbered(Path model, int keep) throws IOException {
+    private static CaptureFiles numbered(Path model, int keep) throws IOException {
         Matcher parts = STEM_AND_EXTENSION.matcher(String.valueOf(model.getFileName()));
         if (model.getFileName() == null || !parts.matches()) {
             throw new IOException("not the name of a file: \"" + model + "\"");

@@ -40,8 +40,7 @@ import org.jspecify.annotations.Nullable;
  * <pre>{@code
  * pipeline.addFirst(CaptureRecorder.builder(Path.of("trace.pcapng"), CaptureFormat.PCAPNG)
  *         .rotateAfterBytes(100 << 20)
- *         .keepFiles(10)
- *         .build());
+ *         .keepFiles(10).build());
  * }</pre>
  *
  * <p>It copies each frame to bounded memory, from which a thread of its own writes to the stream, so a slow disk never
@@ -76,11 +75,14 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
     private CaptureRecorder(
             Builder builder, Periods periods, @Nullable CaptureOutput first, @Nullable CaptureFiles files) {
         ChunkPool pool = new ChunkPool(builder.bufferBytes);
-        queue = new RecordQueue(
-                new RecordQueue.Settings(
-                        builder.format, builder.linkType, builder.snapLength, builder.fileBytes, builder.offline),
-                pool,
-                periods);
+        RecordQueue.Settings settings = new RecordQueue.Settings(
+                builder.format,
+                builder.linkType,
+                builder.snapLength,
+                builder.precision,
+                builder.fileBytes,
+                builder.offline);
+        queue = new RecordQueue(settings, pool, periods);
         writer = new DiskWriter(queue, pool, first, files, builder.droppedUpstream);
         leavesFramesInRing = builder.leavesFramesInRing;
         namesInterfaces = builder.format == CaptureFormat.PCAPNG;
@@ -283,6 +285,7 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
         private final CaptureFormat format;
         private @Nullable LinkType linkType;
         private int snapLength = CaptureEncoder.MAX_SNAP_LENGTH;
+        private TimeUnit precision = TimeUnit.NANOSECONDS;
         private int bufferBytes = 16 << 20;
         private LongSupplier droppedUpstream = () -> 0;
         private long fileBytes = RecordQueue.NO_LIMIT;
@@ -313,6 +316,12 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
             return this;
         }
 
+        /** Sets the unit of time stamps: {@code NANOSECONDS} by default, or {@code MICROSECONDS}, rounded down. */
+        public Builder precision(TimeUnit unit) {
+            precision = CaptureEncoder.checkPrecision(unit);
+            return this;
+        }
+
         /**
          * Sets the most memory that waits for the disk: 16 MiB by default, and at least 4096 bytes. It is allocated as
          * it is needed, on the heap, but for a few MiB that an uncompressed file uses all the time.
@@ -338,7 +347,7 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
         }
 
         /**
-         * Is for frames that come from a file, through an {@code EmbeddedChannel}. The recorder then <em>blocks</em> the
+         * Is for frames that come from a file, as in {@link CaptureReader#play}. The recorder then <em>blocks</em> the
          * calling thread while the disk is behind, and so writes no drop counts. {@link #rotateEvery} goes by the frames'
          * time stamps, from the first. Each file is created with its first frame, whose link type it takes by default.
          */
@@ -429,21 +438,12 @@ public final class CaptureRecorder extends ChannelDuplexHandler {
                 return new CaptureRecorder(this, periods, CaptureOutput.withChannelIfAny(stream), null);
             }
             try {
-                CaptureFiles files = files(requireFile());
+                boolean rotates = fileBytes != RecordQueue.NO_LIMIT || fileNanos != RecordQueue.NO_LIMIT;
+                CaptureFiles files = CaptureFiles.of(requireFile(), fileNames, rotates, keepFiles);
                 return new CaptureRecorder(this, periods, offline ? null : files.openNext(periods.current()), files);
             } catch (IOException e) {
                 throw new UncheckedIOException(e);
             }
-        }
-
-        private CaptureFiles files(Path model) throws IOException {
-            if (fileNames != null) {
-                return new CaptureFiles(fileNames, keepFiles);
-            }
-            boolean rotates = fileBytes != RecordQueue.NO_LIMIT || fileNanos != RecordQueue.NO_LIMIT;
-            return rotates
-                    ? CaptureFiles.numbered(model, keepFiles)
-                    : new CaptureFiles((only, period) -> model, keepFiles);
         }
     }
 }

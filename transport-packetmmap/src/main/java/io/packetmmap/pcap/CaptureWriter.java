@@ -9,6 +9,7 @@ import java.io.Flushable;
 import java.io.IOException;
 import java.io.OutputStream;
 import java.nio.ByteBuffer;
+import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -40,8 +41,17 @@ public final class CaptureWriter implements Closeable, Flushable {
 
     /** Starts a file that keeps the first {@code snapLength} bytes of each frame, and its wire length. */
     public CaptureWriter(OutputStream stream, CaptureFormat format, LinkType linkType, int snapLength) {
+        this(stream, format, linkType, snapLength, TimeUnit.NANOSECONDS);
+    }
+
+    /**
+     * Starts a file whose time stamps have {@code NANOSECONDS}, as by default, or are rounded down to {@code
+     * MICROSECONDS}, for readers that know nothing finer.
+     */
+    public CaptureWriter(
+            OutputStream stream, CaptureFormat format, LinkType linkType, int snapLength, TimeUnit precision) {
         output = new CaptureOutput(stream, null);
-        encoder = CaptureEncoder.of(format, linkType, snapLength);
+        encoder = CaptureEncoder.of(format, linkType, snapLength, precision);
     }
 
     /**

@@ -73,7 +73,13 @@ final class FileBatch extends PackedBatch {
         holders.incrementAndGet();
         FileBatch part = over(memory(), this);
         for (int frame = from; frame < to; frame++) {
-            part.add(offsetOf(frame), lengthOf(frame), nanos[frame], wireLengths[frame], packetTypes[frame], origins[frame]);
+            part.add(
+                    offsetOf(frame),
+                    lengthOf(frame),
+                    nanos[frame],
+                    wireLengths[frame],
+                    packetTypes[frame],
+                    origins[frame]);
         }
         return part;
     }

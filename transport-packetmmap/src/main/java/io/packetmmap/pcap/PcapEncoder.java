@@ -4,14 +4,15 @@ import io.packetmmap.internal.batch.PackedBatch;
 import io.packetmmap.link.CaptureNotes;
 import io.packetmmap.link.LinkType;
 import java.nio.ByteBuffer;
+import java.util.concurrent.TimeUnit;
 
 /** Writes what {@link PcapLayout} describes, little-endian. */
 final class PcapEncoder extends CaptureEncoder {
     /** That of every frame, by the header. */
     private int fcsLength;
 
-    PcapEncoder(LinkType linkType, int snapLength) {
-        super(linkType, snapLength);
+    PcapEncoder(LinkType linkType, int snapLength, TimeUnit precision) {
+        super(linkType, snapLength, precision);
     }
 
     @Override
@@ -32,7 +33,7 @@ final class PcapEncoder extends CaptureEncoder {
     @Override
     void putHeader(CaptureNotes notes, boolean alsoForFramesWithoutNotes, ByteBuffer out) {
         fcsLength = notes.fcsLength() % 2 == 0 ? notes.fcsLength() : 0;
-        out.putInt(PcapLayout.MAGIC_NANOS)
+        out.putInt(keepsNanos ? PcapLayout.MAGIC_NANOS : PcapLayout.MAGIC_MICROS)
                 .putShort((short) PcapLayout.MAJOR_VERSION)
                 .putShort((short) PcapLayout.MINOR_VERSION)
                 .putLong(0)
@@ -60,7 +61,7 @@ final class PcapEncoder extends CaptureEncoder {
             length = Math.min(length, withoutFcs);
             wireLength = withoutFcs + fcsLength;
         }
-        out.putLong(twoInts((int) seconds, (int) (frame.nanos - seconds * PcapLayout.NANOS_PER_SECOND)));
+        out.putLong(time(seconds, frame.nanos));
         frame.copyTo(out.putLong(twoInts(length, wireLength)), length);
     }
 
@@ -89,11 +90,15 @@ final class PcapEncoder extends CaptureEncoder {
                 || batch.notes().fcsLength() != fcsLength) {
             return false;
         }
-        out.putLong(at, twoInts((int) seconds, (int) (nanos - seconds * PcapLayout.NANOS_PER_SECOND)));
+        out.putLong(at, time(seconds, nanos));
         out.putLong(at + Long.BYTES, twoInts(length, Math.max(batch.wireLength(), batch.length())));
         out.put(at + PcapLayout.RECORD_HEADER_LENGTH, batch.memory(), batch.offset(), length);
         out.position(at + PcapLayout.RECORD_HEADER_LENGTH + length);
         return batch.next();
+    }
+
+    private long time(long seconds, long nanos) {
+        return twoInts((int) seconds, (int) ticks(nanos - seconds * PcapLayout.NANOS_PER_SECOND));
     }
 
     private static long twoInts(int first, int second) {

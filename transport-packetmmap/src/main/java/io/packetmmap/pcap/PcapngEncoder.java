@@ -7,6 +7,7 @@ import io.packetmmap.link.LinkType;
 import io.packetmmap.pcap.PcapngInterfaces.Entry;
 import java.nio.ByteBuffer;
 import java.util.List;
+import java.util.concurrent.TimeUnit;
 import org.jspecify.annotations.Nullable;
 
 /** Writes what {@link PcapngLayout} describes, little-endian. Interfaces are numbered as they first appear. */
@@ -28,8 +29,8 @@ final class PcapngEncoder extends CaptureEncoder {
 
     private long latestNanos;
 
-    PcapngEncoder(LinkType linkType, int snapLength) {
-        super(linkType, snapLength);
+    PcapngEncoder(LinkType linkType, int snapLength, TimeUnit precision) {
+        super(linkType, snapLength, precision);
         interfaces = new PcapngInterfaces(linkType, CaptureNotes.NONE, true);
     }
 
@@ -171,7 +172,8 @@ final class PcapngEncoder extends CaptureEncoder {
             putComments(entry.notes.fileComments(), out);
         }
         // In this byte order, the high bytes of the value are its padding.
-        openOption(PcapngLayout.INTERFACE_TIME_RESOLUTION, 1, out).putInt(PcapngClock.NANOSECONDS);
+        openOption(PcapngLayout.INTERFACE_TIME_RESOLUTION, 1, out)
+                .putInt(keepsNanos ? PcapngClock.NANOSECONDS : PcapngClock.MICROSECONDS);
         closeBlock(start, true, out);
     }
 
@@ -202,8 +204,8 @@ final class PcapngEncoder extends CaptureEncoder {
         pad(length, openOption(code, length, out).put(bytes, 0, length));
     }
 
-    private static void putTime(long nanos, ByteBuffer out) {
-        out.putLong(Long.rotateLeft(nanos, Integer.SIZE));
+    private void putTime(long nanos, ByteBuffer out) {
+        out.putLong(Long.rotateLeft(ticks(nanos), Integer.SIZE));
     }
 
     private static void pad(int length, ByteBuffer out) {

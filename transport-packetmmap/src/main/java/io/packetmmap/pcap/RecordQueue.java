@@ -26,7 +26,12 @@ final class RecordQueue {
 
     /** The link type is null if the first frame is to give it. */
     record Settings(
-            CaptureFormat format, @Nullable LinkType linkType, int snapLength, long fileBytes, boolean offline) {}
+            CaptureFormat format,
+            @Nullable LinkType linkType,
+            int snapLength,
+            TimeUnit precision,
+            long fileBytes,
+            boolean offline) {}
 
     private final Settings settings;
     private final ChunkPool pool;
@@ -238,7 +243,7 @@ final class RecordQueue {
         if (hadFile || settings.offline) {
             periodsOfNextFiles.add(periods.current());
         }
-        CaptureEncoder encoder = CaptureEncoder.of(settings.format, linkType, settings.snapLength);
+        CaptureEncoder encoder = CaptureEncoder.of(settings.format, linkType, settings.snapLength, settings.precision);
         CaptureNotes notes = encoder.headerNotes(firstType, firstNotes);
         boolean fromChannel = notes.interfaceName() == null && interfaceName != null;
         hadFile = true;

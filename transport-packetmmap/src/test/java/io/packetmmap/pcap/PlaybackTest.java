@@ -100,20 +100,23 @@ class PlaybackTest {
         List<FrameBuf> kept = new ArrayList<>();
         List<Object> messages = new ArrayList<>();
 
-        long count = play(Sample.write(CaptureFormat.PCAP, LinkType.ETHERNET, samples), batches, new ChannelInboundHandlerAdapter() {
-            @Override
-            public void channelRead(ChannelHandlerContext ctx, Object message) {
-                messages.add(message);
-                if (message instanceof FrameBatch batch) {
-                    while (batch.next()) {
-                        kept.add(batch.frame().retain());
+        long count = play(
+                Sample.write(CaptureFormat.PCAP, LinkType.ETHERNET, samples),
+                batches,
+                new ChannelInboundHandlerAdapter() {
+                    @Override
+                    public void channelRead(ChannelHandlerContext ctx, Object message) {
+                        messages.add(message);
+                        if (message instanceof FrameBatch batch) {
+                            while (batch.next()) {
+                                kept.add(batch.frame().retain());
+                            }
+                        } else {
+                            kept.add(((FrameBuf) message).retain());
+                        }
+                        ReferenceCountUtil.release(message);
                     }
-                } else {
-                    kept.add(((FrameBuf) message).retain());
-                }
-                ReferenceCountUtil.release(message);
-            }
-        });
+                });
 
         assertThat(kept.stream().map(Sample::take)).containsExactlyElementsOf(samples);
         assertThat(count).isEqualTo(4000);
@@ -123,8 +126,8 @@ class PlaybackTest {
     @Test
     void timersRunBetweenTheSameFramesAsInTheTestKit(@TempDir Path folder) throws IOException {
         byte[] file = captureAt(0, DATE, DATE + 99, DATE + 100, 0, DATE + 50, DATE + 350, DATE + 399);
-        List<Object> expected =
-                List.of(0L, DATE, DATE + 99, "tick", DATE + 100, 0L, DATE + 50, "tick", "tick", DATE + 350, DATE + 399, "end");
+        List<Object> expected = List.of(
+                0L, DATE, DATE + 99, "tick", DATE + 100, 0L, DATE + 50, "tick", "tick", DATE + 350, DATE + 399, "end");
         Consumer<ChannelHandlerContext> ticking = every(100, ctx -> log.add("tick"));
 
         for (boolean batches : List.of(false, true)) {
@@ -143,7 +146,10 @@ class PlaybackTest {
     @ParameterizedTest
     @ValueSource(booleans = {false, true})
     void aTimerCountsFromTheFrameThatSetIt(boolean batches) throws IOException {
-        play(captureAt(0, SECOND, 4 * SECOND), batches, logger(ctx -> {}, ctx -> timers.add(ctx.executor().schedule(() -> log.add("late"), 2, SECONDS))));
+        play(
+                captureAt(0, SECOND, 4 * SECOND),
+                batches,
+                logger(ctx -> {}, ctx -> timers.add(ctx.executor().schedule(() -> log.add("late"), 2, SECONDS))));
 
         assertThat(log).containsExactly(0L, SECOND, "late", "late", 4 * SECOND, "end");
     }
@@ -153,7 +159,10 @@ class PlaybackTest {
     void aJumpOfDecadesDoesNotStall(boolean batches) throws IOException {
         int[] ticks = {0};
 
-        play(captureAt(DATE, 2 * DATE, 2 * DATE + SECOND), batches, logger(every(SECOND, ctx -> ticks[0]++), ctx -> {}));
+        play(
+                captureAt(DATE, 2 * DATE, 2 * DATE + SECOND),
+                batches,
+                logger(every(SECOND, ctx -> ticks[0]++), ctx -> {}));
 
         assertThat(ticks).containsExactly(100_001);
         assertThat(log).containsExactly(DATE, 2 * DATE, 2 * DATE + SECOND, "end");
@@ -165,8 +174,15 @@ class PlaybackTest {
         Consumer<ChannelHandlerContext> pause = ctx -> ctx.channel().config().setAutoRead(false);
         byte[] file = captureAt(0, SECOND, 2 * SECOND);
 
-        play(file, batches, logger(every(10 * SECOND, ctx -> {
-log.add("read"); ctx.read();}), pause));
+        play(
+                file,
+                batches,
+                logger(
+                        every(10 * SECOND, ctx -> {
+                            log.add("read");
+                            ctx.read();
+                        }),
+                        pause));
         assertThat(log).containsExactly(0L, "read", SECOND, "read", 2 * SECOND, "end");
 
         log.clear();
@@ -182,7 +198,9 @@ log.add("read"); ctx.read();}), pause));
         try (CaptureReader reader = Sample.open(captureAt(0, SECOND))) {
             long count = play(reader, batches, logger(ctx -> {}, ctx -> {
                 ctx.executor().execute(() -> log.add("task"));
-                log.add(ctx.channel().writeAndFlush(ctx.alloc().buffer().writeInt(1)).isSuccess());
+                log.add(ctx.channel()
+                        .writeAndFlush(ctx.alloc().buffer().writeInt(1))
+                        .isSuccess());
                 log.add(ctx.channel().close().isSuccess());
             }));
 
