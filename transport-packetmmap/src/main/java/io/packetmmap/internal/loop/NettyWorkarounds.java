@@ -13,7 +13,7 @@ import java.util.stream.Stream;
  * is looked for, and a fault is told by the version.
  */
 public final class NettyWorkarounds {
-    /** -1 if a shaded jar has lost the list of versions. */
+    /** -1 if the list of versions cannot be read, as when a shaded jar has lost it. */
     private static final int PATCH = findPatch();
 
     /** From 4.2.1, a loop shows its clock. */
@@ -38,7 +38,13 @@ public final class NettyWorkarounds {
     }
 
     private static int findPatch() {
-        Version listed = Version.identify(EventLoop.class.getClassLoader()).get("netty-transport");
+        Version listed;
+        try {
+            listed = Version.identify(EventLoop.class.getClassLoader()).get("netty-transport");
+        } catch (OutOfMemoryError noNativeBuffer) {
+            // A class whose initialisation fails stays broken, and with this one every channel would.
+            return -1;
+        }
         Matcher parts =
                 Pattern.compile("4\\.2\\.(\\d{1,9})\\..*").matcher(listed == null ? "" : listed.artifactVersion());
         return parts.matches() ? Integer.parseInt(parts.group(1)) : -1;
