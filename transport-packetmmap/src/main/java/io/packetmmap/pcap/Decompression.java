@@ -2,6 +2,7 @@ package io.packetmmap.pcap;
 
 import com.github.luben.zstd.ZstdInputStream;
 import io.packetmmap.link.Printable;
+import java.io.DataInputStream;
 import java.io.EOFException;
 import java.io.IOException;
 import java.io.InputStream;
@@ -18,13 +19,17 @@ import org.jspecify.annotations.Nullable;
 final class Decompression {
     static final int MAGIC_LENGTH = 4;
 
+    private static final String CUT_SHORT = "the compressed file is cut short";
     private static final int GZIP = 0x1f8b;
     private static final int ZSTD = 0x28b52ffd;
-    /** Parallel zstd starts with such a frame. The low bits of its first byte are free. */
+    /** Versions 0.2 to 0.7 have a first byte from 0x22 to 0x27. zstd-jni does not decode them. */
+    private static final int ZSTD_LEGACY = 0x20b52ffd;
+
+    static final int LZ4 = 0x04224d18;
+    static final int LZ4_LEGACY = 0x02214c18;
+    /** zstd and lz4 both have such frames, which a length follows. The low bits of the first byte are free. */
     private static final int SKIPPABLE_FRAME = 0x502a4d18;
 
-    private static final int LZ4 = 0x04224d18;
-    private static final int LZ4_LEGACY = 0x02214c18;
     private static final int XZ = 0xfd377a58;
     private static final int BZIP2 = 0x425a68;
     private static final int ZIP = 0x504b0304;
@@ -33,18 +38,32 @@ final class Decompression {
 
     /** Returns the uncompressed bytes of a file whose start has been read already, or null if it is not compressed. */
     static @Nullable InputStream open(byte[] start, InputStream rest) throws IOException {
-        int magic = ByteBuffer.allocate(MAGIC_LENGTH).put(start).getInt(0);
-        if (magic >>> 16 == GZIP) {
-            return new GzipInput(new Source(start, rest));
+        boolean skips = isSkippable(magicOf(start));
+        byte[] first = skips ? magicAfterSkippableFrames(rest) : start;
+        int magic = magicOf(first);
+        if (magic == ZSTD) {
+            return openWith(Library.ZSTD, new Source(first, rest));
         }
-        if (magic == ZSTD || (magic & 0xf0ffffff) == SKIPPABLE_FRAME) {
-            return openWith(Library.ZSTD, new Source(start, rest));
+        if ((magic & 0xf8ffffff) == ZSTD_LEGACY) {
+            throw unsupported("zstd's legacy format", "zstd -d");
         }
         if (magic == LZ4) {
-            return openWith(Library.LZ4, new Source(start, rest));
+            return openWith(Library.LZ4, new Source(first, rest));
         }
         if (magic == LZ4_LEGACY) {
-            throw unsupported("lz4's legacy format", "lz4 -d");
+            int next = rest.read();
+            if (next < 0) {
+                // Callers know this refusal, and a file of nothing but the magic number has no frame to give.
+                throw unsupported("lz4's legacy format, and has no block", "lz4 -d");
+            }
+            byte[] read = ByteBuffer.allocate(MAGIC_LENGTH + 1).put(first).put((byte) next).array();
+            return openWith(Library.LZ4, new Source(read, rest));
+        }
+        if (skips) {
+            throw refusal("the compressed file is damaged: what follows a skippable frame is neither zstd nor lz4");
+        }
+        if (magic >>> 16 == GZIP) {
+            return new GzipInput(new Source(start, rest));
         }
         if (magic == XZ) {
             throw unsupported("xz", "xz -d");
@@ -58,6 +77,33 @@ final class Decompression {
         return null;
     }
 
+    private static int magicOf(byte[] start) {
+        return ByteBuffer.allocate(MAGIC_LENGTH).put(start).getInt(0);
+    }
+
+    static boolean isSkippable(int bigEndianMagic) {
+        return (bigEndianMagic & 0xf0ffffff) == SKIPPABLE_FRAME;
+    }
+
+    /** Only the first frame that is not skippable tells which library a file needs. One magic number has been read. */
+    private static byte[] magicAfterSkippableFrames(InputStream rest) throws IOException {
+        // A Source skips by reading, as a pipe needs.
+        DataInputStream frames = new DataInputStream(new Source(new byte[0], rest));
+        byte[] magic;
+        try {
+            do {
+                frames.skipNBytes(Integer.toUnsignedLong(Integer.reverseBytes(frames.readInt())));
+                magic = readUpTo(MAGIC_LENGTH, rest);
+            } while (isSkippable(magicOf(magic)));
+        } catch (EOFException e) {
+            throw new CaptureFileException(CUT_SHORT, 0, e);
+        }
+        if (magic.length < MAGIC_LENGTH) {
+            throw refusal(magic.length == 0 ? "the file is empty" : CUT_SHORT);
+        }
+        return magic;
+    }
+
     /** Not {@code readNBytes(int)}, which on some JDKs seeks, and so fails on a named pipe. */
     static byte[] readUpTo(int count, InputStream stream) throws IOException {
         byte[] bytes = new byte[count];
@@ -69,8 +115,11 @@ final class Decompression {
     }
 
     private static CaptureFileException unsupported(String compression, String cure) {
-        return new CaptureFileException(
-                "the file is compressed with " + compression + ": unpack it first, with " + cure, 0, null);
+        return refusal("the file is compressed with " + compression + ": unpack it first, with " + cure);
+    }
+
+    private static CaptureFileException refusal(String reason) {
+        return new CaptureFileException(reason, 0, null);
     }
 
     private static InputStream openWith(Library library, Source source) throws IOException {

@@ -18,8 +18,6 @@ import net.jpountz.xxhash.XXHashFactory;
  * blocks, which are the C library's default, and it reaches for Unsafe.
  */
 final class Lz4Input extends BlockInputStream {
-    private static final int MAGIC = 0x184d2204;
-    private static final int SKIPPABLE = 0x184d2a50;
     private static final int VERSION = 0x40;
     private static final int INDEPENDENT_BLOCKS = 0x20;
     private static final int HAS_BLOCK_SUMS = 0x10;
@@ -28,12 +26,21 @@ final class Lz4Input extends BlockInputStream {
     private static final int VERSION_AND_DICTIONARY = 0xc3;
     /** How far back a linked block may refer. */
     private static final int HISTORY_BYTES = 64 * 1024;
+    /** A legacy block holds 8 MiB, and is compressed even where that makes it longer. */
+    private static final int MAX_LEGACY_BLOCK_LENGTH = (8 << 20) + (8 << 20) / 255 + 16;
+
+    private enum Place {
+        BETWEEN_FRAMES,
+        IN_FRAME,
+        /** It has no checksum, and ends only with the file or at a magic number. */
+        IN_LEGACY_FRAME
+    }
 
     private final InputStream source;
     private final LZ4SafeDecompressor blocks = LZ4Factory.safeInstance().safeDecompressor();
     private final XXHash32 hash = XXHashFactory.safeInstance().hash32();
     private final StreamingXXHash32 contentSum = XXHashFactory.safeInstance().newStreamingHash32(0);
-    private boolean inFrame;
+    private Place place = Place.BETWEEN_FRAMES;
     private int flags;
     private int maxBlockLength;
     /** The history, and then the current block. */
@@ -49,9 +56,9 @@ final class Lz4Input extends BlockInputStream {
     @Override
     public int read(byte[] into, int offset, int length) throws IOException {
         while (position == end) {
-            if (inFrame) {
-                readBlock();
-            } else if (!readHeader()) {
+            if (place == Place.IN_FRAME) {
+                readBlock(nextInt());
+            } else if (!readHeaderOrLegacyBlock()) {
                 return -1;
             }
         }
@@ -62,18 +69,33 @@ final class Lz4Input extends BlockInputStream {
     }
 
     /** Returns false at the end of the file. */
-    private boolean readHeader() throws IOException {
+    private boolean readHeaderOrLegacyBlock() throws IOException {
         int first = source.read();
         if (first < 0) {
             return false;
         }
         ByteBuffer rest = next(3);
-        int magic = first | (Byte.toUnsignedInt(rest.get()) << 8) | (rest.getShort() << 16);
-        if ((magic & ~0xf) == SKIPPABLE) {
+        int word = first | (Byte.toUnsignedInt(rest.get()) << 8) | (rest.getShort() << 16);
+        int magic = Integer.reverseBytes(word);
+        if (Decompression.isSkippable(magic)) {
+            place = Place.BETWEEN_FRAMES;
             source.skipNBytes(Integer.toUnsignedLong(nextInt()));
-            return true;
+        } else if (magic == Decompression.LZ4) {
+            readDescriptor();
+        } else if (magic == Decompression.LZ4_LEGACY) {
+            place = Place.IN_LEGACY_FRAME;
+            flags = INDEPENDENT_BLOCKS;
+            maxBlockLength = MAX_LEGACY_BLOCK_LENGTH;
+        } else {
+            require(place == Place.IN_LEGACY_FRAME, "its end is followed by bytes that are not lz4");
+            require(word != 0, "a block is empty");
+            require(word > 0, "a block is too long");
+            readBlock(word);
         }
-        require(magic == MAGIC, "its end is followed by bytes that are not lz4");
+        return true;
+    }
+
+    private void readDescriptor() throws IOException {
         ByteBuffer descriptor = ByteBuffer.allocate(2 + Long.BYTES).put(next(2));
         flags = descriptor.get(0);
         descriptor.put(next(has(HAS_CONTENT_SIZE) ? Long.BYTES : 0));
@@ -84,14 +106,12 @@ final class Lz4Input extends BlockInputStream {
         contentSum.reset();
         position = 0;
         end = 0;
-        inFrame = true;
-        return true;
+        place = Place.IN_FRAME;
     }
 
-    private void readBlock() throws IOException {
-        int word = nextInt();
+    private void readBlock(int word) throws IOException {
         if (word == 0) {
-            inFrame = false;
+            place = Place.BETWEEN_FRAMES;
             require(
                     !has(HAS_CONTENT_SUM) || nextInt() == contentSum.getValue(),
                     "wrong checksum, so the frames before this may be wrong too");

@@ -12,6 +12,8 @@ import java.io.IOException;
 import java.io.InputStream;
 import java.net.URL;
 import java.net.URLClassLoader;
+import java.nio.ByteBuffer;
+import java.nio.ByteOrder;
 import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.ArrayList;
@@ -44,7 +46,7 @@ class CompressedFilesTest {
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {"gzip", "zstd", "lz4", "lz4 -B4 -BX --content-size", "lz4 -B4 -BD", "lz4 -B32 -BD -9"})
+    @ValueSource(strings = {"gzip", "zstd", "lz4", "lz4 -B4 -BX --content-size", "lz4 -B4 -BD", "lz4 -B32 -BD -9", "lz4 -l"})
     void readsWhatTheToolsWriteAlsoWhenJoined(String tool) throws Exception {
         List<Sample> samples = Sample.numbered(3000);
         byte[] file = Sample.join(
@@ -74,6 +76,57 @@ class CompressedFilesTest {
                         .hasMessageContaining("cut short");
             }
             assertThat(read).isEqualTo(samples.subList(0, Math.max(read.size(), length < first.length ? 0 : 3)));
+        }
+    }
+
+    private static byte[] skippable(int kind, int length) {
+        return ByteBuffer.allocate(8 + length)
+                .order(ByteOrder.LITTLE_ENDIAN)
+                .putInt(0x184d2a50 + kind)
+                .putInt(length)
+                .array();
+    }
+
+    @ParameterizedTest
+    @ValueSource(strings = {"zstd", "lz4", "lz4 -l"})
+    void skippableFramesMayComeFirstAndAnywhereElse(String tool) throws Exception {
+        List<Sample> samples = Sample.numbered(3);
+        byte[] frame = compress(tool, pcap(samples));
+
+        for (int kind = 0; kind < 16; kind++) {
+            byte[] skipped = skippable(kind, kind * 10_000);
+            assertThat(Sample.read(Sample.join(skipped, frame))).isEqualTo(samples);
+            assertThat(Sample.read(Sample.join(skipped, skippable(1, 1), frame, skipped, frame, skipped)))
+                    .hasSize(6);
+        }
+    }
+
+    @ParameterizedTest
+    @CsvSource({
+        "502a4d18, cut short",
+        "502a4d18ffffffff00, cut short",
+        "502a4d18000000000422, cut short",
+        "502a4d1800000000, the file is empty",
+        "502a4d1800000000d4c3b2a1, neither zstd nor lz4",
+        "02214c1800, cut short",
+        "02214c180200000010, cut short",
+        "02214c18ffffffff00, a block is too long",
+        "02214c1800000000, damaged"
+    })
+    void saysWhatIsWrongAfterAValidStart(String file, String problem) {
+        assertThatExceptionOfType(CaptureFileException.class)
+                .isThrownBy(() -> Sample.read(HexFormat.of().parseHex(file)))
+                .withMessageContaining(problem);
+    }
+
+    @Test
+    void readsLegacyLz4OfSeveralBlocksAmongOtherFrames() throws Exception {
+        byte[] large = pcap(List.of(Sample.ethernet(1, "5a".repeat(250_000))));
+        byte[] legacy = compress("lz4 -l", Sample.join(Collections.nCopies(35, large).toArray(byte[][]::new)));
+        byte[] linked = compress("lz4 -B4 -BD -BX", large);
+
+        try (CaptureReader reader = Sample.open(Sample.join(legacy, linked, legacy))) {
+            assertThat(reader.playBatches()).isEqualTo(71);
         }
     }
 
@@ -125,7 +178,7 @@ class CompressedFilesTest {
     }
 
     @ParameterizedTest
-    @CsvSource({"fd377a585a00, xz -d", "425a6839, bzip2 -d", "504b0304, unzip", "02214c18, lz4 -d"})
+    @CsvSource({"fd377a585a00, xz -d", "425a6839, bzip2 -d", "504b0304, unzip", "02214c18, lz4 -d", "27b52ffd, zstd -d", "502a4d180000000025b52ffd, zstd -d"})
     void namesTheCureForOtherCompressions(String start, String cure) {
         assertThatExceptionOfType(CaptureFileException.class)
                 .isThrownBy(() -> Sample.read(HexFormat.of().parseHex(start)))
@@ -142,13 +195,16 @@ class CompressedFilesTest {
             }
         }
         InputStream file = new ByteArrayInputStream(compress(tool, pcap(List.of())));
+        InputStream skipping = new ByteArrayInputStream(Sample.join(skippable(0, 4), compress(tool, pcap(List.of()))));
 
         try (URLClassLoader loader =
                 new URLClassLoader(others.toArray(URL[]::new), ClassLoader.getPlatformClassLoader())) {
             var open = loader.loadClass(CaptureReader.class.getName()).getMethod("open", InputStream.class);
-            assertThat(catchThrowable(() -> open.invoke(null, file)))
+            for (InputStream each : List.of(file, skipping)) {
+            assertThat(catchThrowable(() -> open.invoke(null, each)))
                     .cause()
                     .hasMessageContaining("compressed with %s: add %s to the class path", tool, artifact);
+                    }
         }
     }
 }
