@@ -15,6 +15,12 @@ public final class CaptureFileException extends IOException {
         this.offset = offset;
     }
 
+    /** The same problem, in one of several files. */
+    CaptureFileException(String fileName, CaptureFileException problem) {
+        super(fileName + ": " + problem.getMessage(), problem);
+        offset = problem.offset;
+    }
+
     /** Returns where the bad header, record or block starts, counted in uncompressed bytes. */
     public long offset() {
         return offset;

@@ -10,9 +10,6 @@ import java.io.Closeable;
 import java.io.IOException;
 import java.io.InputStream;
 import java.nio.ByteBuffer;
-import java.nio.channels.Channels;
-import java.nio.channels.ReadableByteChannel;
-import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.List;
 import java.util.Objects;
@@ -43,37 +40,13 @@ public final class CaptureReader implements Closeable {
     /** The longest frame that is read, 1 MiB. A longer one is refused before any memory is allocated for it. */
     public static final int MAX_FRAME_LENGTH = 1 << 20;
 
-    private final CaptureInput input;
+    private final FrameSource source;
     private final ByteBufAllocator allocator;
     private final FrameBuf.Builder builder = FrameBuf.builder();
-    private final CaptureFormat format;
-    private CaptureParser parser;
-    private long droppedInEarlierFiles;
-    /** Once set, the position in the file cannot be trusted. */
-    private @Nullable IOException failure;
 
-    /** The thread that has read batches last. */
-    private @Nullable Thread batchReader;
-
-    private CaptureReader(CaptureInput input, ByteBufAllocator allocator) throws IOException {
-        this.input = input;
-        this.allocator = Objects.requireNonNull(allocator, "allocator");
-        if (!input.hold(Integer.BYTES)) {
-            throw input.error("the file is empty");
-        }
-        parser = readHeader(input);
-        format = parser.format();
-    }
-
-    private static CaptureParser readHeader(CaptureInput input) throws IOException {
-        int magic = input.getBigEndianInt(0);
-        if (magic == PcapngLayout.SECTION_HEADER) {
-            return new PcapngParser(input);
-        }
-        if (PcapLayout.isMagicInEitherOrder(magic)) {
-            return new PcapParser(input);
-        }
-        throw input.error(String.format("not a pcap or pcapng file: it starts with 0x%08x", magic));
+    private CaptureReader(FrameSource source, ByteBufAllocator allocator) {
+        this.source = source;
+        this.allocator = allocator;
     }
 
     /**
@@ -83,8 +56,29 @@ public final class CaptureReader implements Closeable {
      * @throws IOException if it cannot be read
      */
     public static CaptureReader open(Path file) throws IOException {
-        ReadableByteChannel channel = Files.newByteChannel(file);
-        return open(Channels.newInputStream(channel), channel, ByteBufAllocator.DEFAULT);
+        return new CaptureReader(SingleFile.open(file), ByteBufAllocator.DEFAULT);
+    }
+
+    /**
+     * Opens several files, to be read as one, merged by time. The next frame is always the earliest of each file's next,
+     * and in a tie that of the file which is listed first, so each file keeps its own order. The formats and link types
+     * may differ. Interfaces are numbered anew, so that each file has its own, and the {@link #format()} is the first
+     * file's. A batch is a copy of up to 128 KiB of frames, and waits for them all.
+     *
+     * <p>Damage ends only the file that has it. Its exception is thrown after the last frame of the others, and names
+     * the file.
+     *
+     * @throws IllegalArgumentException if the list is empty
+     * @throws CaptureFileException if a file has no valid header
+     * @throws IOException if one cannot be read
+     */
+    public static CaptureReader open(List<Path> files) throws IOException {
+        if (files.isEmpty()) {
+            throw new IllegalArgumentException("files: none (expected: one or more)");
+        }
+        return files.size() == 1
+                ? open(files.get(0))
+                : new CaptureReader(MergedFiles.open(files), ByteBufAllocator.DEFAULT);
     }
 
     /**
@@ -104,29 +98,16 @@ public final class CaptureReader implements Closeable {
      * @throws IOException if it cannot be read
      */
     public static CaptureReader open(InputStream stream, ByteBufAllocator allocator) throws IOException {
-        return open(Objects.requireNonNull(stream, "stream"), null, allocator);
-    }
-
-    private static CaptureReader open(
-            InputStream stream, @Nullable ReadableByteChannel channel, ByteBufAllocator allocator) throws IOException {
-        Closeable opened = stream;
-        try {
-            CaptureInput input = new CaptureInput(stream, channel);
-            opened = input;
-            return new CaptureReader(input, allocator);
-        } catch (Throwable t) {
-            try {
-                opened.close();
-            } catch (IOException e) {
-                t.addSuppressed(e);
-            }
-            throw t;
+        SingleFile source = SingleFile.open(Objects.requireNonNull(stream, "stream"), null);
+        if (allocator == null) {
+            source.close();
         }
+        return new CaptureReader(source, Objects.requireNonNull(allocator, "allocator"));
     }
 
     /** Returns the file's format. Of files that were joined, it is the first one's. */
     public CaptureFormat format() {
-        return format;
+        return source.format();
     }
 
     /**
@@ -138,17 +119,18 @@ public final class CaptureReader implements Closeable {
      * @throws IOException if the file cannot be read, or the reader is closed
      */
     public @Nullable FrameBuf read() throws IOException {
-        if (!next()) {
+        CaptureParser parser = source.nextFrame();
+        if (parser == null) {
             return null;
         }
         ByteBuf bytes = allocator.buffer(parser.length);
-        ByteBuffer window = input.buffer();
+        ByteBuffer window = parser.input.buffer();
         if (window.hasArray()) {
             bytes.writeBytes(window.array(), parser.position, parser.length);
         } else {
             ByteCopier.copy(window, parser.position, bytes.writerIndex(parser.length), 0, parser.length);
         }
-        return parser.origin()
+        return source.origin()
                 .describe(builder, parser.nanos, parser.wireLength, parser.packetType())
                 .build(bytes);
     }
@@ -162,7 +144,7 @@ public final class CaptureReader implements Closeable {
      * @throws IOException if the file cannot be read, or the reader is closed
      */
     public @Nullable FrameBatch readBatch() throws IOException {
-        return nextBatch();
+        return source.nextBatch();
     }
 
     /**
@@ -203,7 +185,7 @@ public final class CaptureReader implements Closeable {
         try (ending) {
             channel.start(handlers);
             while (channel.isOpen() && !atEnd) {
-                atEnd = !(batches ? channel.play(nextBatch()) : channel.play(read()));
+                atEnd = !(batches ? channel.play(source.nextBatch()) : channel.play(read()));
             }
         } finally {
             // Frames may have been read and not played, so a later read would skip them in silence.
@@ -214,61 +196,17 @@ public final class CaptureReader implements Closeable {
         return channel.frames();
     }
 
-    private @Nullable FileBatch nextBatch() throws IOException {
-        batchReader = Thread.currentThread();
-        if (!input.buffer().isDirect()) {
-            input.moveTo(FileBatch.newBuffer());
-        }
-        if (!next()) {
-            FileBatch.giveBack(input.moveToHeap());
-            return null;
-        }
-        FileBatch batch = FileBatch.startingWith(parser);
-        input.pin(true);
-        try {
-            while (parser.next()) {
-                batch.add(parser);
-            }
-        } catch (IOException e) {
-            failure = e;
-        } finally {
-            input.pin(false);
-            batch.finish(input);
-        }
-        return batch;
-    }
-
-    private boolean next() throws IOException {
-        if (failure != null) {
-            throw failure;
-        }
-        try {
-            while (!parser.next()) {
-                if (!input.hasBytes()) {
-                    return false;
-                }
-                CaptureParser earlier = parser;
-                parser = readHeader(input);
-                droppedInEarlierFiles += earlier.droppedFrames();
-            }
-            return true;
-        } catch (IOException e) {
-            failure = e;
-            throw e;
-        }
-    }
-
     /**
      * Returns the interfaces that the file has described so far, with their names and drop counts. A pcap file has one,
      * without either. Where a pcapng file has several sections, these are the current section's.
      */
     public List<CaptureInterface> interfaces() {
-        return parser.interfaces();
+        return source.interfaces();
     }
 
     /** Returns the comments on the whole file, or on its current section. Those on a frame are in its notes. */
     public List<String> comments() {
-        return parser.comments();
+        return source.comments();
     }
 
     /**
@@ -276,16 +214,11 @@ public final class CaptureReader implements Closeable {
      * ask once {@link #read()} has returned null. Always 0 for pcap.
      */
     public long droppedFrames() {
-        return droppedInEarlierFiles + parser.droppedFrames();
+        return source.droppedFrames();
     }
 
     @Override
     public void close() throws IOException {
-        failure = new IOException("the capture reader is closed");
-        // Another thread may close in order to end a read that blocks, and that still has the buffer.
-        if (Thread.currentThread().equals(batchReader) && input.buffer().isDirect()) {
-            FileBatch.giveBack(input.moveToHeap());
-        }
-        input.close();
+        source.close();
     }
 }

@@ -56,7 +56,10 @@ final class Decompression {
                 // Callers know this refusal, and a file of nothing but the magic number has no frame to give.
                 throw unsupported("lz4's legacy format, and has no block", "lz4 -d");
             }
-            byte[] read = ByteBuffer.allocate(MAGIC_LENGTH + 1).put(first).put((byte) next).array();
+            byte[] read = ByteBuffer.allocate(MAGIC_LENGTH + 1)
+                    .put(first)
+                    .put((byte) next)
+                    .array();
             return openWith(Library.LZ4, new Source(read, rest));
         }
         if (skips) {

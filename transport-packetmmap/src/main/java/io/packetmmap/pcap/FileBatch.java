@@ -30,6 +30,7 @@ final class FileBatch extends PackedBatch {
     private static final int BUFFER_BYTES = 128 * 1024;
 
     private static final int FIRST_CAPACITY = 256;
+    private static final int MAX_COPIES = 4096;
     private static final PacketType[] PACKET_TYPES = PacketType.values();
     private static final IdlePool<FileBatch> BATCHES = new IdlePool<>(FileBatch::new);
     private static final IdlePool<ByteBuffer> BUFFERS = new IdlePool<>(() -> ByteBuffer.allocateDirect(BUFFER_BYTES));
@@ -58,6 +59,16 @@ final class FileBatch extends PackedBatch {
         FileBatch batch = over(parser.input.buffer(), null);
         batch.add(parser);
         return batch;
+    }
+
+    /** Returns a batch for {@link #addCopy}, with room for a frame of that length. */
+    static FileBatch withRoomFor(int length) {
+        ByteBuffer memory = newBuffer();
+        if (memory.capacity() < length) {
+            giveBack(memory);
+            memory = ByteBuffer.allocateDirect(CaptureReader.MAX_FRAME_LENGTH);
+        }
+        return over(memory, null);
     }
 
     private static FileBatch over(ByteBuffer memory, @Nullable FileBatch whole) {
@@ -98,10 +109,30 @@ final class FileBatch extends PackedBatch {
         BUFFERS.giveBack(unused);
     }
 
-    @SuppressWarnings("EnumOrdinal") // It never leaves this class, and a byte is cheaper to store than a reference.
     void add(CaptureParser parser) {
-        byte packetType = (byte) parser.packetType().ordinal();
-        add(parser.position, parser.length, parser.nanos, parser.wireLength, packetType, parser.origin());
+        add(parser, parser.position, parser.origin());
+    }
+
+    /** Returns false if the parser's frame does not fit. Empty frames count too, so that a batch has a bound. */
+    boolean addCopy(CaptureParser parser, Origin origin) {
+        int offset = (int) totalLength();
+        if (parser.length > memory().capacity() - offset || size() == MAX_COPIES) {
+            return false;
+        }
+        memory().put(offset, parser.input.buffer(), parser.position, parser.length);
+        add(parser, offset, origin);
+        return true;
+    }
+
+    @SuppressWarnings("EnumOrdinal") // It never leaves this class, and a byte is cheaper to store than a reference.
+    private void add(CaptureParser parser, int offset, Origin origin) {
+        add(
+                offset,
+                parser.length,
+                parser.nanos,
+                parser.wireLength,
+                (byte) parser.packetType().ordinal(),
+                origin);
     }
 
     private void add(int offset, int length, long timestampNanos, int wireLength, byte packetType, Origin origin) {

@@ -46,7 +46,8 @@ class CompressedFilesTest {
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {"gzip", "zstd", "lz4", "lz4 -B4 -BX --content-size", "lz4 -B4 -BD", "lz4 -B32 -BD -9", "lz4 -l"})
+    @ValueSource(
+            strings = {"gzip", "zstd", "lz4", "lz4 -B4 -BX --content-size", "lz4 -B4 -BD", "lz4 -B32 -BD -9", "lz4 -l"})
     void readsWhatTheToolsWriteAlsoWhenJoined(String tool) throws Exception {
         List<Sample> samples = Sample.numbered(3000);
         byte[] file = Sample.join(
@@ -122,7 +123,8 @@ class CompressedFilesTest {
     @Test
     void readsLegacyLz4OfSeveralBlocksAmongOtherFrames() throws Exception {
         byte[] large = pcap(List.of(Sample.ethernet(1, "5a".repeat(250_000))));
-        byte[] legacy = compress("lz4 -l", Sample.join(Collections.nCopies(35, large).toArray(byte[][]::new)));
+        byte[] legacy =
+                compress("lz4 -l", Sample.join(Collections.nCopies(35, large).toArray(byte[][]::new)));
         byte[] linked = compress("lz4 -B4 -BD -BX", large);
 
         try (CaptureReader reader = Sample.open(Sample.join(legacy, linked, legacy))) {
@@ -178,7 +180,14 @@ class CompressedFilesTest {
     }
 
     @ParameterizedTest
-    @CsvSource({"fd377a585a00, xz -d", "425a6839, bzip2 -d", "504b0304, unzip", "02214c18, lz4 -d", "27b52ffd, zstd -d", "502a4d180000000025b52ffd, zstd -d"})
+    @CsvSource({
+        "fd377a585a00, xz -d",
+        "425a6839, bzip2 -d",
+        "504b0304, unzip",
+        "02214c18, lz4 -d",
+        "27b52ffd, zstd -d",
+        "502a4d180000000025b52ffd, zstd -d"
+    })
     void namesTheCureForOtherCompressions(String start, String cure) {
         assertThatExceptionOfType(CaptureFileException.class)
                 .isThrownBy(() -> Sample.read(HexFormat.of().parseHex(start)))
@@ -201,10 +210,10 @@ class CompressedFilesTest {
                 new URLClassLoader(others.toArray(URL[]::new), ClassLoader.getPlatformClassLoader())) {
             var open = loader.loadClass(CaptureReader.class.getName()).getMethod("open", InputStream.class);
             for (InputStream each : List.of(file, skipping)) {
-            assertThat(catchThrowable(() -> open.invoke(null, each)))
-                    .cause()
-                    .hasMessageContaining("compressed with %s: add %s to the class path", tool, artifact);
-                    }
+                assertThat(catchThrowable(() -> open.invoke(null, each)))
+                        .cause()
+                        .hasMessageContaining("compressed with %s: add %s to the class path", tool, artifact);
+            }
         }
     }
 }
