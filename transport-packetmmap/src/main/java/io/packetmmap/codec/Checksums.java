@@ -6,7 +6,7 @@ import io.netty.buffer.ByteBuf;
 
 /** Verifies, fills in and updates Internet checksums (RFC 1071 and 1624). */
 final class Checksums {
-    private static final int ALL_ONES = 0xffff;
+    static final int ALL_ONES = 0xffff;
 
     private Checksums() {}
 
@@ -26,7 +26,16 @@ final class Checksums {
     /** Returns the field for a sum. UDP has 0 for no checksum, and so sends the other form of zero. */
     static int field(long sum, int protocol) {
         int field = fold(sum) ^ ALL_ONES;
-        return field == 0 && protocol == IpProtocol.UDP ? ALL_ONES : field;
+        return field == 0 && reservesZero(protocol) ? ALL_ONES : field;
+    }
+
+    static boolean reservesZero(int protocol) {
+        return protocol == IpProtocol.UDP || protocol == IpProtocol.UDP_LITE;
+    }
+
+    /** Returns whether the IPv4 header's checksum is as a sender leaves it for a device to fill in. */
+    static boolean isIpPending(Walk walk) {
+        return walk.shortAt(walk.network + V4_CHECKSUM) == 0 && verifyIp(walk) == ChecksumVerdict.BAD;
     }
 
     static ChecksumVerdict verifyIp(Walk walk) {
@@ -90,6 +99,23 @@ final class Checksums {
             return walk.transport + IpLayout.TCP_CHECKSUM;
         }
         return walk.carriesIcmp() ? walk.transport + IpLayout.ICMP_CHECKSUM : Walk.ABSENT;
+    }
+
+    /** Returns the index of any checksum behind IP that covers the addresses, even in a header that is cut; or ABSENT. */
+    static int fieldOverAddresses(Walk walk) {
+        boolean version6 = walk.ipVersion == 6;
+        int offset = switch (walk.protocol) {
+            case IpProtocol.TCP -> IpLayout.TCP_CHECKSUM;
+            case IpProtocol.UDP, IpProtocol.UDP_LITE, IpProtocol.DCCP -> IpLayout.UDP_CHECKSUM;
+            case IpProtocol.ICMPV6, IpProtocol.PIM -> version6 ? IpLayout.ICMP_CHECKSUM : Walk.ABSENT;
+            case IpProtocol.MOBILITY -> version6 ? 4 : Walk.ABSENT;
+            case IpProtocol.VRRP -> version6 ? 6 : Walk.ABSENT;
+            case IpProtocol.OSPF -> version6 ? 12 : Walk.ABSENT;
+            default -> Walk.ABSENT;
+        };
+        return offset != Walk.ABSENT && walk.startsTransportWith(offset + Short.BYTES)
+                ? walk.networkHeaderEnd + offset
+                : Walk.ABSENT;
     }
 
     /** Returns the sum that results if a part of it changes. */

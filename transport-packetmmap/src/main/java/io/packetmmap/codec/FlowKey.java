@@ -1,6 +1,7 @@
 package io.packetmmap.codec;
 
 import java.net.InetAddress;
+import java.util.Arrays;
 import org.jspecify.annotations.Nullable;
 
 /**
@@ -18,7 +19,6 @@ import org.jspecify.annotations.Nullable;
 public final class FlowKey implements Comparable<FlowKey> {
     private static final int PROTOCOL_SHIFT = 32;
     private static final int VERSION_SHIFT = 40;
-    private static final int SCOPE_SHIFT = 48;
     private static final long PORTS = 0xffff_ffffL;
 
     // Only the keys that this package keeps for its own look-ups are set more than once.
@@ -27,29 +27,42 @@ public final class FlowKey implements Comparable<FlowKey> {
     private long destinationHigh;
     private long destinationLow;
 
-    /** Scope (16 bits), IP version (8), protocol (8), source port (16), destination port (16). */
+    /** IP version (8 bits), protocol (8), source port (16), destination port (16). */
     private long rest;
+
+    /** What of the packet's {@link Enclosure} counts. */
+    private long[] network = Enclosure.NOTHING;
 
     FlowKey() {}
 
-    FlowKey set(Walk walk) {
-        return set(walk, 0, walk.protocol, walk.ports);
+    FlowKey set(Walk walk, long[] network) {
+        return set(walk, network, walk.protocol, walk.ports);
     }
 
-    /** Reassembly has an identification in place of the ports, and tells networks apart by the scope. */
-    FlowKey set(Walk walk, int scope, int protocol, int ports) {
+    /** Reassembly has an identification in place of the ports. */
+    FlowKey set(Walk walk, long[] network, int protocol, int ports) {
+        // Storing a reference costs a barrier of the garbage collector.
+        if (this.network != network) {
+            this.network = network;
+        }
         sourceHigh = walk.sourceHigh;
         sourceLow = walk.sourceLow;
         destinationHigh = walk.destinationHigh;
         destinationLow = walk.destinationLow;
-        rest = ((long) scope << SCOPE_SHIFT)
-                | ((long) walk.ipVersion << VERSION_SHIFT)
-                | ((long) protocol << PROTOCOL_SHIFT)
-                | (ports & PORTS);
+        rest = ((long) walk.ipVersion << VERSION_SHIFT) | ((long) protocol << PROTOCOL_SHIFT) | (ports & PORTS);
         return this;
     }
 
-    /** Returns the key of the other direction. */
+    /** Returns the key of the sender alone, on its network. */
+    FlowKey sender() {
+        FlowKey sender = new FlowKey();
+        sender.sourceHigh = sourceHigh;
+        sender.sourceLow = sourceLow;
+        sender.network = network;
+        return sender;
+    }
+
+    /** Returns the key of the other direction, on the same {@link #network()}. */
     public FlowKey reversed() {
         FlowKey reversed = new FlowKey();
         reversed.sourceHigh = destinationHigh;
@@ -57,6 +70,7 @@ public final class FlowKey implements Comparable<FlowKey> {
         reversed.destinationHigh = sourceHigh;
         reversed.destinationLow = sourceLow;
         reversed.rest = (rest & ~PORTS) | (Integer.rotateLeft((int) rest, 16) & PORTS);
+        reversed.network = network;
         return reversed;
     }
 
@@ -85,6 +99,14 @@ public final class FlowKey implements Comparable<FlowKey> {
         return (int) rest & 0xffff;
     }
 
+    /**
+     * Returns the VLANs and tunnels that this key is kept apart by, from the outside in, as {@code VLAN 5, VXLAN 42}.
+     * It is empty unless {@link PacketHeaders#keepVlansApart} or {@link PacketHeaders#keepTunnelsApart} asked for them.
+     */
+    public String network() {
+        return Enclosure.toString(network);
+    }
+
     private int ipVersion() {
         return (int) (rest >>> VERSION_SHIFT) & 0xff;
     }
@@ -96,7 +118,8 @@ public final class FlowKey implements Comparable<FlowKey> {
                 && sourceLow == key.sourceLow
                 && destinationLow == key.destinationLow
                 && sourceHigh == key.sourceHigh
-                && destinationHigh == key.destinationHigh;
+                && destinationHigh == key.destinationHigh
+                && Arrays.equals(network, key.network);
     }
 
     /** Returns a hash that is the same for both directions. */
@@ -117,7 +140,7 @@ public final class FlowKey implements Comparable<FlowKey> {
     }
 
     /**
-     * Orders by source, destination, protocol and ports. With an order, a {@code HashMap} stays fast even if a sender
+     * Orders by source, destination, protocol, ports and network. With an order, a {@code HashMap} stays fast even if a sender
      * picks flows whose hashes collide.
      */
     @Override
@@ -126,7 +149,8 @@ public final class FlowKey implements Comparable<FlowKey> {
         order = order != 0 ? order : Long.compareUnsigned(sourceLow, other.sourceLow);
         order = order != 0 ? order : Long.compareUnsigned(destinationHigh, other.destinationHigh);
         order = order != 0 ? order : Long.compareUnsigned(destinationLow, other.destinationLow);
-        return order != 0 ? order : Long.compareUnsigned(rest, other.rest);
+        order = order != 0 ? order : Long.compareUnsigned(rest, other.rest);
+        return order != 0 ? order : Arrays.compare(network, other.network);
     }
 
     /** Returns the flow as {@code UDP 192.0.2.1:1024 > 192.0.2.2:53}, with no ports if both are 0. */
@@ -135,6 +159,7 @@ public final class FlowKey implements Comparable<FlowKey> {
         boolean hasPorts = (rest & PORTS) != 0;
         return IpProtocol.toString(protocol()) + " "
                 + IpAddresses.toString(source(), hasPorts ? sourcePort() : Walk.ABSENT) + " > "
-                + IpAddresses.toString(destination(), hasPorts ? destinationPort() : Walk.ABSENT);
+                + IpAddresses.toString(destination(), hasPorts ? destinationPort() : Walk.ABSENT)
+                + (network.length == 0 ? "" : " in " + network());
     }
 }

@@ -2,7 +2,6 @@ package io.packetmmap.codec;
 
 import io.netty.buffer.ByteBuf;
 import io.packetmmap.link.EtherType;
-import java.util.List;
 import java.util.Objects;
 
 /**
@@ -41,9 +40,8 @@ public final class IpPacket extends EthernetFrame {
         Walk walk = headers.walk;
         walk.wrap(content);
         walk.begin(0, content.writerIndex(), bytesCutOff);
-        List<VlanTag> tags = frame.header().vlanTags();
-        if (!tags.isEmpty()) {
-            walk.vlanId = tags.get(0).id();
+        for (VlanTag tag : frame.header().vlanTags()) {
+            walk.addVlan(tag.id());
         }
         LinkWalk.follow(walk, frame.etherType());
         if (walk.ipVersion == 0 || walk.malformedReason != null) {

@@ -24,7 +24,11 @@ public final class IpProtocol {
     public static final int ICMPV6 = 58;
 
     static final int DCCP = 33;
+    static final int OSPF = 89;
+    static final int PIM = 103;
+    static final int VRRP = 112;
     static final int SCTP = 132;
+    static final int MOBILITY = 135;
     static final int UDP_LITE = 136;
 
     private IpProtocol() {}

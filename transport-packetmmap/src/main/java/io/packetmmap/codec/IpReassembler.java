@@ -13,7 +13,11 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Joins IPv4 and IPv6 fragments into whole packets, by the rules of Linux: they may come in any order, a duplicate is
- * ignored, and an overlap discards the packet. Fragments on different VLANs are kept apart.
+ * ignored, and an overlap discards the packet. Fragments are joined only if they came on the same VLANs and through
+ * the same tunnels, by their kinds, ids and outer addresses.
+ *
+ * <p>A wrong IPv4 header checksum discards a fragment. One of 0 does not: a capture on the sending machine has that
+ * where a device was yet to fill it in.
  *
  * <p>IPv4's 16-bit identification soon comes round again. So a packet's fragments are given up when 64 others from the
  * same source have come between them and the next. IPv6's has 32 bits, and its fragments wait until the time-out.
@@ -22,7 +26,7 @@ import org.jspecify.annotations.Nullable;
  * if (headers.decode(frame) && headers.isFragment()) {
  *     FrameBuf whole = reassembler.add(headers, System.nanoTime());
  *     if (whole != null) {
- *         headers.decode(whole);
+ *         headers.decodeJoined(whole);
  *         // ...
  *         whole.release();
  *     }
@@ -61,8 +65,8 @@ public final class IpReassembler {
     /** The oldest comes first. */
     private final Map<FlowKey, PartialPacket> packets = new LinkedHashMap<>();
 
-    /** The IPv4 sources that have a packet there, by VLAN and address. */
-    private final Map<Long, PartialPacket.Source> sources = new HashMap<>();
+    /** The IPv4 sources that have a packet there, by network and address. */
+    private final Map<FlowKey, PartialPacket.Source> sources = new HashMap<>();
 
     private long heldBytes;
     private long reassembled;
@@ -117,19 +121,18 @@ public final class IpReassembler {
             dataLength -= dataLength % FRAGMENT_UNIT;
         }
 
-        // A priority tag has the id 0, and is on the same network as no tag. IPv6 names the protocol only once.
-        int vlan = Math.max(0, walk.vlanId);
-        FlowKey key = new FlowKey().set(walk, vlan, version4 ? walk.protocol : 0, (int) fragment.identification());
+        // IPv6 names the protocol only once.
+        long[] path = walk.enclosure().path();
+        FlowKey key = new FlowKey().set(walk, path, version4 ? walk.protocol : 0, (int) fragment.identification());
         PartialPacket packet = packets.get(key);
         if (packet != null && packet.fragmentsSinceLast() >= MAX_DISTANCE) {
             timedOut += remove(key).fragments();
             packet = null;
         }
         if (packet == null) {
-            PartialPacket.Source source = version4
-                    ? sources.computeIfAbsent(((long) vlan << 32) | walk.sourceLow, PartialPacket.Source::new)
-                    : null;
-            packet = new PartialPacket(nowNanos, source);
+            PartialPacket.Source source =
+                    version4 ? sources.computeIfAbsent(key.sender(), PartialPacket.Source::new) : null;
+            packet = new PartialPacket(nowNanos, source, path.length * Long.BYTES);
             packets.put(key, packet);
         } else {
             heldBytes -= packet.memory();
@@ -153,7 +156,7 @@ public final class IpReassembler {
 
     private static boolean isAllowed(PacketHeaders fragment, int dataLength) {
         if (fragment.ipVersion() == 4) {
-            return fragment.verifyIpChecksum() == ChecksumVerdict.GOOD;
+            return fragment.verifyIpChecksum() == ChecksumVerdict.GOOD || Checksums.isIpPending(fragment.walk);
         }
         // RFC 8200 wants whole units, and all the headers in the first fragment, where a firewall can see them.
         return (!fragment.hasMoreFragments() || dataLength % FRAGMENT_UNIT == 0)

@@ -28,6 +28,13 @@ final class IpWalk {
         }
     }
 
+    /** Returns the packet's length by its header, or on the wire if the header leaves that open. */
+    static int declaredLength(Walk walk) {
+        boolean version4 = walk.ipVersion == 4;
+        int field = walk.shortAt(walk.network + (version4 ? IpLayout.V4_TOTAL_LENGTH : IpLayout.V6_PAYLOAD_LENGTH));
+        return field == 0 ? walk.impliedLength : field + (version4 ? 0 : V6_LENGTH);
+    }
+
     /** Returns whether the walk can go on. */
     private static boolean ipv4(Walk walk) {
         int at = walk.payload;
@@ -49,7 +56,7 @@ final class IpWalk {
         // Reserved (1 bit), don't fragment (1), more fragments (1), offset in units of 8 bytes (13).
         int fragment = (((int) first & 0x1fff) << 3) | (((int) first >>> 13) & Walk.MORE_FRAGMENTS);
         if (totalLength == 0) {
-            noLength(walk, fragment == 0);
+            noLength(walk, at, fragment == 0);
         } else {
             walk.limit(at, totalLength, "the IPv4 length exceeds the frame");
         }
@@ -90,12 +97,13 @@ final class IpWalk {
         walk.destinationLow = walk.longAt(at + V6_DESTINATION + Long.BYTES);
         boolean hasLength = payloadLength != 0 || walk.protocol == NO_NEXT_HEADER || walk.wireEnd() == at + V6_LENGTH;
         if (hasLength) {
+            walk.impliedLength = V6_LENGTH;
             walk.limit(at, V6_LENGTH + payloadLength, "the IPv6 length exceeds the frame");
         }
         found(walk, 6, V6_LENGTH);
         boolean whole = !IpLayout.isExtension(walk.protocol) || extensions(walk);
         if (!hasLength) {
-            noLength(walk, walk.protocol == IpProtocol.TCP || walk.wireEnd() - at - V6_LENGTH > MAX_LENGTH);
+            noLength(walk, at, walk.protocol == IpProtocol.TCP || walk.wireEnd() - at - V6_LENGTH > MAX_LENGTH);
         }
         return whole;
     }
@@ -109,8 +117,8 @@ final class IpWalk {
     }
 
     /** A length of 0 is left in what a device is yet to cut into segments, and in packets too long for the field. */
-    private static void noLength(Walk walk, boolean plausible) {
-        walk.limitToFrame();
+    private static void noLength(Walk walk, int at, boolean plausible) {
+        walk.limitToFrame(at);
         if (!plausible || walk.fragment != 0) {
             walk.malformed("the IP length is 0");
         }
@@ -177,8 +185,8 @@ final class IpWalk {
         walk.ports = (int) (header >>> 32);
         int length = (int) header >>> 16;
         if (length < UDP_LENGTH) {
-            // On IPv6, 0 leaves the length to the IP header.
-            if (length != 0 || walk.ipVersion == 4) {
+            // 0 leaves the length to IP: in IPv6, and in a tunnel around TCP segments that are too long for the field.
+            if (length != 0 || (walk.ipVersion == 4 && declaredLength(walk) <= MAX_LENGTH)) {
                 walk.malformed("the UDP length is under 8");
                 return Walk.ABSENT;
             }

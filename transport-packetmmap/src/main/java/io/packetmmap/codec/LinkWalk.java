@@ -3,23 +3,19 @@ package io.packetmmap.codec;
 import io.packetmmap.internal.wire.Ethernet;
 import io.packetmmap.internal.wire.LinkHeader;
 import io.packetmmap.link.EtherType;
-import io.packetmmap.link.PacketAddress;
 
-/** Steps over all that comes before the network layer: the link's header, tags, LLC and SNAP, MPLS and PPPoE. */
+/** Steps over all that comes before the network layer: Ethernet or another link, tags, LLC, MPLS and PPP. */
 final class LinkWalk {
     static final int ETHERNET = 1;
 
-    private static final int BSD_NULL = 0;
-    private static final int RAW_IP_OF_MOST_SYSTEMS = 12;
-    private static final int RAW_IP_OF_OPENBSD = 14;
-    private static final int RAW_IP = 101;
-    private static final int BSD_LOOP = 108;
-    private static final int SLL = 113;
-    private static final int RAW_IPV4 = 228;
-    private static final int RAW_IPV6 = 229;
-    private static final int SLL2 = 276;
+    /** What a step returns in place of the next EtherType if the walk ends with it. */
+    static final int STOP = -1;
 
-    private static final int LOOPBACK_LENGTH = 4;
+    private static final int TRILL = 0x22f3;
+    private static final int MACSEC = 0x88e5;
+    private static final int BACKBONE_BRIDGING = 0x88e7;
+    private static final int SERVICE_HEADER = 0x894f;
+
     private static final int LLC_LENGTH = 3;
     private static final int LABEL_LENGTH = 4;
     private static final int CONTROL_WORD_LENGTH = 4;
@@ -34,40 +30,34 @@ final class LinkWalk {
     private static final int PPP_IPV6 = 0x57;
     private static final int PPP_MPLS = 0x281;
     private static final int PPP_MPLS_MULTICAST = 0x283;
-
-    /** What a step returns in place of the next EtherType if the walk ends with it. */
-    private static final int STOP = -1;
+    private static final int PPP_FIRST_CONTROL_PROTOCOL = 0x8000;
 
     private LinkWalk() {}
 
     /** Walks a frame from its start, and returns whether it has an IP header. */
     static boolean link(Walk walk, int from, int to, int linkType) {
         walk.begin(from, to);
-        if (linkType == ETHERNET) {
-            ethernet(walk);
-        } else {
-            otherLink(walk, linkType);
-        }
+        walk.opaque = false;
+        follow(walk, linkType == ETHERNET ? ethernetHeader(walk) : LinkTable.step(walk, linkType));
         return walk.ipVersion != 0;
     }
 
     static void ethernet(Walk walk) {
-        int at = walk.payload;
-        if (walk.has(at, Ethernet.HEADER_LENGTH, "the Ethernet header is incomplete")) {
-            walk.payload = at + Ethernet.HEADER_LENGTH;
-            follow(walk, typeOrLength(walk, walk.shortAt(walk.payload - 2)));
-        }
+        follow(walk, ethernetHeader(walk));
     }
 
-    private static void otherLink(Walk walk, int linkType) {
-        int type = switch (linkType) {
-            case SLL -> cooked(walk, LinkHeader.SLL);
-            case SLL2 -> cooked(walk, LinkHeader.SLL2);
-            case BSD_NULL, BSD_LOOP -> loopback(walk);
-            case RAW_IP, RAW_IP_OF_MOST_SYSTEMS, RAW_IP_OF_OPENBSD, RAW_IPV4, RAW_IPV6 -> rawIp(walk);
-            default -> STOP;
-        };
-        follow(walk, type);
+    static int ethernetHeader(Walk walk) {
+        return endingInType(walk, Ethernet.HEADER_LENGTH, "the Ethernet header is incomplete");
+    }
+
+    private static int endingInType(Walk walk, int length, String incomplete) {
+        return walk.skip(length, incomplete) ? typeOrLength(walk, walk.shortAt(walk.payload - 2)) : STOP;
+    }
+
+    /** Ends the walk at something that may hold IP. */
+    static int giveUp(Walk walk) {
+        walk.opaque = true;
+        return STOP;
     }
 
     /** Walks on from {@code walk.payload}, where a header of the given EtherType starts. */
@@ -84,7 +74,7 @@ final class LinkWalk {
         IpWalk.ip(walk, type == EtherType.IPV4);
     }
 
-    private static boolean isIp(int type) {
+    static boolean isIp(int type) {
         return type == EtherType.IPV4 || type == EtherType.IPV6;
     }
 
@@ -93,6 +83,8 @@ final class LinkWalk {
             case EtherType.LLC -> llc(walk);
             case EtherType.MPLS, EtherType.MPLS_MULTICAST -> mpls(walk);
             case EtherType.PPPOE_SESSION -> pppoe(walk);
+            case Ethernet.VN_TAG -> endingInType(walk, Ethernet.VN_TAG_LENGTH, "the VN-Tag is incomplete");
+            case TRILL, MACSEC, BACKBONE_BRIDGING, SERVICE_HEADER -> giveUp(walk);
             default -> STOP;
         };
     }
@@ -115,51 +107,14 @@ final class LinkWalk {
         }
         int tag = walk.intAt(walk.payload);
         walk.payload += Ethernet.TAG_LENGTH;
-        if (walk.vlanId == PacketAddress.NO_VLAN) {
-            walk.vlanId = (tag >>> 16) & Ethernet.MAX_VLAN_ID;
-        }
+        walk.addVlan((tag >>> 16) & Ethernet.MAX_VLAN_ID);
         int field = tag & 0xffff;
         // Behind a cooked header, a tag has the kernel's name for 802.3 where the wire had the length.
         return field == EtherType.LLC ? field : typeOrLength(walk, field);
     }
 
-    private static int cooked(Walk walk, LinkHeader header) {
-        int at = walk.payload;
-        if (!walk.has(at, header.length, "the cooked header is incomplete")) {
-            return STOP;
-        }
-        walk.payload = at + header.length;
-        return walk.shortAt(at + header.typeAt);
-    }
-
-    private static int loopback(Walk walk) {
-        if (!walk.has(walk.payload, LOOPBACK_LENGTH, "the loopback header is incomplete")) {
-            return STOP;
-        }
-        // The address family is in the byte order of the machine that captured, and each BSD has its own for IPv6.
-        int family = walk.intAt(walk.payload);
-        walk.payload += LOOPBACK_LENGTH;
-        return switch ((family & 0xffff) == 0 ? Integer.reverseBytes(family) : family) {
-            case 2 -> EtherType.IPV4;
-            case 24, 28, 30 -> EtherType.IPV6;
-            // Some drivers end the header in an EtherType instead.
-            default -> isIp(family & 0xffff) ? family & 0xffff : STOP;
-        };
-    }
-
-    private static int rawIp(Walk walk) {
-        if (!walk.has(walk.payload, 1, "the frame is empty")) {
-            return STOP;
-        }
-        int type = byIpVersion(walk);
-        if (type == STOP) {
-            walk.malformed("the IP version is neither 4 nor 6");
-        }
-        return type;
-    }
-
-    private static int byIpVersion(Walk walk) {
-        int type = LinkHeader.etherTypeOfIp(walk.byteAt(walk.payload));
+    static int byIpVersion(Walk walk, int index) {
+        int type = LinkHeader.etherTypeOfIp(walk.byteAt(index));
         return type == 0 ? STOP : type;
     }
 
@@ -199,7 +154,8 @@ final class LinkWalk {
         if (!walk.has(walk.payload, 1, "nothing follows the MPLS labels")) {
             return STOP;
         }
-        return walk.byteAt(walk.payload) == 0 ? pseudowire(walk) : byIpVersion(walk);
+        int type = walk.byteAt(walk.payload) == 0 ? pseudowire(walk) : byIpVersion(walk, walk.payload);
+        return type == STOP ? giveUp(walk) : type;
     }
 
     /** A control word may come before other things than Ethernet, so only a telling EtherType counts. */
@@ -222,9 +178,13 @@ final class LinkWalk {
             walk.malformed("the PPPoE version, type or code is not that of a session");
             return STOP;
         }
-        int ppp = at + PPPOE_LENGTH;
-        walk.payload = ppp;
-        walk.limit(ppp, walk.shortAt(at + 4), "the PPPoE length exceeds the frame");
+        walk.payload = at + PPPOE_LENGTH;
+        walk.limit(walk.payload, walk.shortAt(at + 4), "the PPPoE length exceeds the frame");
+        return ppp(walk);
+    }
+
+    static int ppp(Walk walk) {
+        int ppp = walk.payload;
         if (!walk.has(ppp, 2, "the PPP header is incomplete")) {
             return STOP;
         }
@@ -232,12 +192,14 @@ final class LinkWalk {
         int field = walk.shortAt(ppp);
         boolean compressed = (field & 0x100) != 0;
         walk.payload = ppp + (compressed ? 1 : 2);
-        return switch (compressed ? field >>> 8 : field) {
+        int protocol = compressed ? field >>> 8 : field;
+        return switch (protocol) {
             case PPP_IPV4 -> EtherType.IPV4;
             case PPP_IPV6 -> EtherType.IPV6;
             case PPP_MPLS -> EtherType.MPLS;
             case PPP_MPLS_MULTICAST -> EtherType.MPLS_MULTICAST;
-            default -> STOP;
+            // Any other data may be IP that is compressed, encrypted or bridged.
+            default -> protocol < PPP_FIRST_CONTROL_PROTOCOL ? giveUp(walk) : STOP;
         };
     }
 }

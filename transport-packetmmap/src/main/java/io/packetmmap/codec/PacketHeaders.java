@@ -33,9 +33,38 @@ public final class PacketHeaders {
     final Walk walk = new Walk();
 
     private @Nullable FlowKey probe;
+    private @Nullable TunnelWalk tunnels;
+    private boolean vlansApart;
+    private boolean tunnelsApart;
 
     /** Creates an instance that has found nothing yet. */
     public PacketHeaders() {}
+
+    /**
+     * Takes UDP to this port for VXLAN from here on, as it does to 4789 and 8472.
+     *
+     * @throws IllegalArgumentException unless the port is 1 to 65535
+     */
+    public PacketHeaders addVxlanPort(int port) {
+        Fields.checkRange("port", port, 1, 0xffff);
+        tunnels().addVxlanPort(port);
+        return this;
+    }
+
+    /** Sets whether flow keys differ by the ids of all VLAN tags so far. They do not by default. */
+    public PacketHeaders keepVlansApart(boolean apart) {
+        vlansApart = apart;
+        return this;
+    }
+
+    /**
+     * Sets whether flow keys differ by the kinds and ids of all tunnels that were entered. They do not by default.
+     * GTP-U has an id for each direction, so there {@link FlowKey#reversed()} is then not the key of the answers.
+     */
+    public PacketHeaders keepTunnelsApart(boolean apart) {
+        tunnelsApart = apart;
+        return this;
+    }
 
     /**
      * Walks the readable bytes of a {@link FrameBuf} by its link type, or those of any other buffer as Ethernet. The
@@ -48,8 +77,9 @@ public final class PacketHeaders {
     }
 
     /**
-     * Walks the readable bytes of a buffer that starts with the given header: Ethernet, SLL, SLL2, raw IP or BSD
-     * loopback. Nothing is found in any other.
+     * Walks the readable bytes of a buffer that starts with the given header: Ethernet, SLL, SLL2, raw IP, BSD
+     * loopback, PPP, Cisco HDLC, NFLOG, PPI, radiotap or 802.11. Any other {@link #isUndecodable()}. Of an 802.11 frame
+     * that holds several packets (an A-MSDU), only the first is found.
      *
      * @return whether there is a whole IP header
      */
@@ -72,13 +102,75 @@ public final class PacketHeaders {
     }
 
     /**
-     * Steps into a tunnel: IP in IP, GRE, or VXLAN to port 4789 or 8472. All methods then describe the inner packet,
-     * which need not be IP.
+     * Walks the packet that an {@link IpReassembler} has just returned for the fragment that these headers describe.
+     * Unlike {@code decode}, it stays on that fragment's VLANs and in its tunnels. The fragment may have been released.
+     *
+     * @return whether there is a whole IP header
+     */
+    public boolean decodeJoined(ByteBuf packet) {
+        walk.wrap(packet);
+        walk.beginJoined(packet.readerIndex(), packet.writerIndex());
+        LinkWalk.follow(walk, LinkTable.step(walk, LinkType.RAW_IP.code()));
+        return walk.ipVersion != 0;
+    }
+
+    /**
+     * Steps into one tunnel of any {@link TunnelKind}. All methods then describe the inner packet, which need not be
+     * IP.
      *
      * @return false, with nothing changed, if this is no tunnel, is a fragment, or lacks part of the tunnel's header
      */
     public boolean decodeInner() {
-        return TunnelWalk.enter(walk);
+        return tunnels().enterTunnel(false);
+    }
+
+    /**
+     * Steps into tunnels for as long as they hold a whole IP header, and stays on the innermost IP packet. For ARP in
+     * VXLAN, that is the tunnel's own.
+     *
+     * @return whether it moved
+     */
+    public boolean decodeInnermost() {
+        boolean moved = false;
+        while (tunnels().enterTunnel(true)) {
+            moved = true;
+        }
+        return moved;
+    }
+
+    /**
+     * Steps into the packet that an ICMP or ICMPv6 error quotes. A quote that is only the packet's start {@link
+     * #isTruncated()}. The VLAN and the tunnel stay those of the error.
+     *
+     * @return false, with nothing changed, unless this is an error that quotes a whole IP header
+     */
+    public boolean decodeQuoted() {
+        return tunnels().enterQuote();
+    }
+
+    private TunnelWalk tunnels() {
+        if (tunnels == null) {
+            tunnels = new TunnelWalk(walk);
+        }
+        return tunnels;
+    }
+
+    /** Returns the kind of the tunnel that was entered last, or {@link TunnelKind#NONE}. */
+    public TunnelKind tunnelKind() {
+        return walk.enclosure().tunnelKind();
+    }
+
+    /** Returns the id of the tunnel that was entered last, as its {@link TunnelKind} defines it; -1 if it has none. */
+    public long tunnelId() {
+        return walk.enclosure().tunnelId();
+    }
+
+    /**
+     * Returns whether no IP header was found though the frame may have one: its link type or a wrapping is unknown, or
+     * it is encrypted, cut short or malformed. It is false for a frame that is plainly not IP, such as ARP or a beacon.
+     */
+    public boolean isUndecodable() {
+        return walk.ipVersion == 0 && (walk.opaque || walk.malformedReason != null);
     }
 
     /** Returns why the headers break their protocols' rules, or null if they do not. Checksums are not looked at. */
@@ -112,6 +204,14 @@ public final class PacketHeaders {
     /** Returns how many bytes of the IP packet are here, with its header and without the link's padding. */
     public int networkLength() {
         return walk.ipVersion == 0 ? Walk.ABSENT : walk.networkEnd - walk.network;
+    }
+
+    /**
+     * Returns the IP packet's length as its header declares it, with that header, whatever was captured. If the header
+     * has 0, as with BIG TCP, it is the length on the wire.
+     */
+    public int declaredNetworkLength() {
+        return walk.ipVersion == 0 ? Walk.ABSENT : IpWalk.declaredLength(walk);
     }
 
     /**
@@ -263,9 +363,7 @@ public final class PacketHeaders {
     }
 
     private boolean hasTcpFields() {
-        return walk.protocol == IpProtocol.TCP
-                && fragmentOffset() == 0
-                && walk.end - walk.networkHeaderEnd >= IpLayout.TCP_LENGTH;
+        return walk.protocol == IpProtocol.TCP && walk.startsTransportWith(IpLayout.TCP_LENGTH);
     }
 
     /**
@@ -293,7 +391,8 @@ public final class PacketHeaders {
      */
     public FlowKey flowKey() {
         walk.requireIp();
-        return new FlowKey().set(walk);
+        long[] network = network();
+        return new FlowKey().set(walk, network.length == 0 ? network : network.clone());
     }
 
     /** Returns what {@code flows.get(flowKey())} would, without making a key; null if there is no IP header. */
@@ -301,7 +400,11 @@ public final class PacketHeaders {
         if (probe == null) {
             probe = new FlowKey();
         }
-        return walk.ipVersion == 0 ? null : flows.get(probe.set(walk));
+        return walk.ipVersion == 0 ? null : flows.get(probe.set(walk, network()));
+    }
+
+    private long[] network() {
+        return vlansApart || tunnelsApart ? walk.enclosure().network(vlansApart, tunnelsApart) : Enclosure.NOTHING;
     }
 
     /** Verifies the checksum of the IPv4 header. */
@@ -317,20 +420,19 @@ public final class PacketHeaders {
     /**
      * Computes the IPv4 header's and the transport's checksum and stores them in the frame, whether they were pending,
      * wrong or absent. The frame's metadata stays as it is, so leave a pending checksum alone if the frame is to be
-     * sent with its {@link io.packetmmap.link.Offload}.
+     * sent with its {@link io.packetmmap.link.Offload}. The checksums of tunnels and ICMP errors around the packet are
+     * computed too, but a tunnel without one stays so.
      *
      * @return whether there was a whole packet of TCP, UDP or ICMP; if not, only the IPv4 header's is stored
      */
     public boolean completeChecksums() {
-        FrameBatch batch = walk.beginEdit();
-        boolean whole = Checksums.complete(walk);
-        walk.endEdit(batch);
-        return whole;
+        return Rewriting.completeChecksums(walk);
     }
 
     /**
-     * Changes the sender's address in the frame, and updates the checksums of IPv4, TCP, UDP and ICMPv6. One that was
-     * pending, absent or wrong stays so. It works on fragments too.
+     * Changes the sender's address in the frame, and updates the checksums that cover it: those of IPv4, TCP, UDP,
+     * UDP-Lite and DCCP; in IPv6 also of ICMPv6, OSPF, PIM, VRRP and the mobility header; and those of the tunnels and
+     * ICMP errors around the packet. One that was pending, absent or wrong stays so. It works on fragments too.
      *
      * @throws IllegalArgumentException if the address is of the other IP version
      * @throws IllegalStateException if there is no IP header
@@ -347,9 +449,10 @@ public final class PacketHeaders {
     }
 
     /**
-     * Changes the sender's port in the frame, and updates the checksum.
+     * Changes the sender's port in the frame, and updates the checksums as {@link #setSource} does.
      *
-     * @throws IllegalStateException if there is no whole TCP or UDP header
+     * @throws IllegalStateException if there is no whole header of TCP, UDP, UDP-Lite or DCCP. In the quote of an ICMP
+     *     error, the ports are enough.
      */
     public PacketHeaders setSourcePort(int port) {
         Rewriting.setPort(walk, true, port);

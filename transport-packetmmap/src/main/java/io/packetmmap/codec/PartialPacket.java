@@ -23,11 +23,11 @@ final class PartialPacket {
 
     /** Counts the fragments from one address, for as long as one of its packets waits. */
     static final class Source {
-        final Long key;
+        final FlowKey key;
         int packets;
         private long fragments;
 
-        Source(Long key) {
+        Source(FlowKey key) {
             this.key = key;
         }
     }
@@ -49,6 +49,9 @@ final class PartialPacket {
     /** Null in IPv6. */
     final @Nullable Source source;
 
+    /** What its key takes for VLANs and tunnels. */
+    private final int pathBytes;
+
     private final TreeMap<Integer, Fragment> byOffset = new TreeMap<>();
     private byte[] header = {};
     private int length;
@@ -61,7 +64,8 @@ final class PartialPacket {
     /** The source's count at this packet's latest fragment. */
     private long lastSeen;
 
-    PartialPacket(long firstSeenNanos, @Nullable Source source) {
+    PartialPacket(long firstSeenNanos, @Nullable Source source, int pathBytes) {
+        this.pathBytes = pathBytes;
         this.firstSeenNanos = firstSeenNanos;
         this.source = source;
         if (source != null) {
@@ -79,7 +83,7 @@ final class PartialPacket {
     }
 
     int memory() {
-        return PACKET_OVERHEAD + header.length + received + fragments() * FRAGMENT_OVERHEAD;
+        return PACKET_OVERHEAD + pathBytes + header.length + received + fragments() * FRAGMENT_OVERHEAD;
     }
 
     boolean isComplete() {

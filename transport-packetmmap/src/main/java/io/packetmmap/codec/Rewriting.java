@@ -6,8 +6,9 @@ import io.netty.buffer.ByteBuf;
 import io.packetmmap.link.FrameBatch;
 import java.net.Inet4Address;
 import java.net.InetAddress;
+import org.jspecify.annotations.Nullable;
 
-/** Changes an address or a port in place, and adjusts the checksums by the difference. */
+/** Changes an address or a port in place, and adjusts every checksum that covers it by the difference. */
 final class Rewriting {
     private Rewriting() {}
 
@@ -19,6 +20,7 @@ final class Rewriting {
         }
         FrameBatch batch = walk.beginEdit();
         boolean pending = isPending(walk);
+        OuterChecksums outer = noteOuter(walk, pending);
         long before = PseudoHeader.addresses(walk);
         long high = IpAddresses.high(address);
         long low = IpAddresses.low(address);
@@ -26,8 +28,10 @@ final class Rewriting {
         if (walk.ipVersion == 4) {
             int checksum = walk.network + V4_CHECKSUM;
             long old = source ? walk.sourceLow : walk.destinationLow;
+            if (!Checksums.isIpPending(walk)) {
+                bytes.setShort(checksum, ~Checksums.fold(Checksums.replace(walk.shortAt(checksum) ^ 0xffff, old, low)));
+            }
             bytes.setInt(walk.network + (source ? IpLayout.V4_SOURCE : IpLayout.V4_DESTINATION), (int) low);
-            bytes.setShort(checksum, ~Checksums.fold(Checksums.replace(walk.shortAt(checksum) ^ 0xffff, old, low)));
         } else {
             int index = walk.network + (source ? IpLayout.V6_SOURCE : IpLayout.V6_DESTINATION);
             bytes.setLong(index, high).setLong(index + Long.BYTES, low);
@@ -44,28 +48,66 @@ final class Rewriting {
         if (pending) {
             int index = Checksums.transportField(walk);
             bytes.setShort(index, Checksums.fold(Checksums.replace(walk.shortAt(index), before, after)));
-        } else if (walk.protocol != IpProtocol.ICMP) {
+        } else {
             adjustTransport(walk, before, after);
+        }
+        if (outer != null) {
+            outer.after(walk, pending, false);
         }
         walk.endEdit(batch);
     }
 
     static void setPort(Walk walk, boolean source, int port) {
         Fields.checkRange("port", port, 0, 0xffff);
-        if (!walk.carries(IpProtocol.TCP) && !walk.carries(IpProtocol.UDP)) {
+        if (!hasPortsToSet(walk)) {
             throw new IllegalStateException("the frame has no whole TCP or UDP header");
         }
         FrameBatch batch = walk.beginEdit();
         boolean pending = isPending(walk);
-        int index = walk.transport + (source ? 0 : 2);
+        OuterChecksums outer = noteOuter(walk, pending);
+        int index = walk.networkHeaderEnd + (source ? 0 : 2);
         int old = walk.shortAt(index);
         walk.buffer().setShort(index, port);
-        walk.ports = walk.intAt(walk.transport);
+        walk.ports = walk.intAt(walk.networkHeaderEnd);
         // A pending checksum covers the addresses so far, and not yet the ports.
         if (!pending) {
             adjustTransport(walk, old, port);
         }
+        if (outer != null) {
+            outer.after(walk, pending, false);
+        }
         walk.endEdit(batch);
+    }
+
+    /** An ICMP error need quote no more than eight bytes of a header. */
+    private static boolean hasPortsToSet(Walk walk) {
+        return switch (walk.protocol) {
+            case IpProtocol.TCP, IpProtocol.UDP, IpProtocol.UDP_LITE, IpProtocol.DCCP ->
+                walk.transport != Walk.ABSENT
+                        || (walk.startsTransportWith(IpLayout.PORTS_LENGTH)
+                                && walk.enclosure().isQuote());
+            default -> false;
+        };
+    }
+
+    static boolean completeChecksums(Walk walk) {
+        FrameBatch batch = walk.beginEdit();
+        boolean pending = walk.outerChecksums() != null && isPending(walk);
+        OuterChecksums outer = noteOuter(walk, pending);
+        boolean whole = Checksums.complete(walk);
+        if (outer != null) {
+            outer.after(walk, pending, true);
+        }
+        walk.endEdit(batch);
+        return whole;
+    }
+
+    private static @Nullable OuterChecksums noteOuter(Walk walk, boolean pending) {
+        OuterChecksums outer = walk.outerChecksums();
+        if (outer != null) {
+            outer.before(walk, pending);
+        }
+        return outer;
     }
 
     /** Looks at the field first, so as to add up the payload only in the rare case of doubt. */
@@ -77,12 +119,12 @@ final class Rewriting {
     }
 
     private static void adjustTransport(Walk walk, long before, long after) {
-        int index = Checksums.transportField(walk);
+        int index = Checksums.fieldOverAddresses(walk);
         if (index == Walk.ABSENT) {
             return;
         }
         int field = walk.shortAt(index);
-        if (field != 0 || walk.protocol != IpProtocol.UDP) {
+        if (field != 0 || !Checksums.reservesZero(walk.protocol)) {
             long sum = Checksums.replace(field ^ 0xffff, before, after);
             walk.buffer().setShort(index, Checksums.field(sum, walk.protocol));
         }

@@ -49,7 +49,13 @@ final class Walk extends FrameBytes {
     /** The index of the IPv6 fragment header. Set only with {@link #fragment}. */
     int fragmentHeader;
 
+    /** The IP packet's length on the wire. Set only if its header has 0 for that. */
+    int impliedLength;
+
     boolean truncated;
+
+    /** Whether the walk ended before it could tell if there is IP. Set only without {@link #ipVersion}. */
+    boolean opaque;
 
     @Nullable
     String malformedReason;
@@ -57,7 +63,15 @@ final class Walk extends FrameBytes {
     /** How many bytes beyond {@link #end} were on the wire. Few walks need it, so it is asked for late. */
     private int missing;
 
+    /** Most frames have none, so it is made and cleared only when it is asked for. */
+    private @Nullable Enclosure enclosure;
+
+    private boolean enclosed;
+
     void begin(int from, int to) {
+        if (enclosed) {
+            enclosed = false;
+        }
         end = to;
         missing = NOT_ASKED;
         truncated = false;
@@ -71,6 +85,74 @@ final class Walk extends FrameBytes {
     void begin(int from, int to, int bytesCutOff) {
         begin(from, to);
         missing = bytesCutOff;
+    }
+
+    /** Begins a walk over a packet that was joined from fragments, inside all that the last of them was in. */
+    void beginJoined(int from, int to) {
+        int vlan = vlanId;
+        enclosure().checksums.count = 0;
+        begin(from, to);
+        enclosed = true;
+        opaque = false;
+        vlanId = vlan;
+    }
+
+    /** An ICMP error may cut its quote anywhere, as a snap length does. */
+    void beginQuote(int to) {
+        end = to;
+        missing = IpLayout.V6_LENGTH + IpLayout.MAX_LENGTH;
+    }
+
+    Enclosure enclosure() {
+        if (enclosure == null) {
+            enclosure = new Enclosure();
+        }
+        if (!enclosed) {
+            enclosed = true;
+            enclosure.clear();
+            enclosure.addVlan(vlanId);
+        }
+        return enclosure;
+    }
+
+    /** Returns null if no checksum of another packet covers this one. */
+    @Nullable
+    OuterChecksums outerChecksums() {
+        return enclosed && enclosure().checksums.count > 0 ? enclosure().checksums : null;
+    }
+
+    void addVlan(int id) {
+        if (enclosed || vlanId != PacketAddress.NO_VLAN) {
+            enclosure().addVlan(id);
+        }
+        if (vlanId == PacketAddress.NO_VLAN) {
+            vlanId = id;
+        }
+    }
+
+    /** Takes over all that another walk knows of its packet. */
+    void copyFindings(Walk other) {
+        etherType = other.etherType;
+        vlanId = other.vlanId;
+        ipVersion = other.ipVersion;
+        protocol = other.protocol;
+        sourceHigh = other.sourceHigh;
+        sourceLow = other.sourceLow;
+        destinationHigh = other.destinationHigh;
+        destinationLow = other.destinationLow;
+        ports = other.ports;
+        fragment = other.fragment;
+        network = other.network;
+        transport = other.transport;
+        payload = other.payload;
+        end = other.end;
+        networkHeaderEnd = other.networkHeaderEnd;
+        networkEnd = other.networkEnd;
+        fragmentHeader = other.fragmentHeader;
+        impliedLength = other.impliedLength;
+        truncated = other.truncated;
+        malformedReason = other.malformedReason;
+        missing = other.missing;
     }
 
     void forgetLayers(int from) {
@@ -106,7 +188,15 @@ final class Walk extends FrameBytes {
         return false;
     }
 
+    /** Steps over a header, if it is here. */
+    boolean skip(int length, String reason) {
+        boolean whole = has(payload, length, reason);
+        payload += whole ? length : 0;
+        return whole;
+    }
+
     private void fallShort(long needed, String reason) {
+        opaque = true;
         if (needed <= wireEnd()) {
             truncated = true;
         } else if (fragment == 0) {
@@ -127,8 +217,9 @@ final class Walk extends FrameBytes {
         }
     }
 
-    /** Stands in for {@link #limit} where a header has no length. */
-    void limitToFrame() {
+    /** Stands in for {@link #limit} where the IP header at an index has no length. */
+    void limitToFrame(int network) {
+        impliedLength = (int) Math.min(Integer.MAX_VALUE, wireEnd() - network);
         truncated |= wireEnd() > end;
     }
 
@@ -147,6 +238,11 @@ final class Walk extends FrameBytes {
     /** Returns whether the walk found a whole transport header of this protocol. */
     boolean carries(int wanted) {
         return protocol == wanted && transport != ABSENT;
+    }
+
+    /** Returns whether so many bytes of the transport header are here, be it whole or not. */
+    boolean startsTransportWith(int length) {
+        return fragment <= MORE_FRAGMENTS && length <= end - networkHeaderEnd;
     }
 
     boolean carriesIcmp() {

@@ -119,15 +119,15 @@ class HeaderPropertiesTest {
     @Property(seed = "5", tries = 5000)
     void aMutatedFrameThrowsNothingAndReadsAlikeInABatch(@ForAll Random random) {
         byte[] packet = randomIp(random);
-        if (random.nextInt(4) == 0) {
-            PacketBuilder tunnel = new PacketBuilder().ip(Packets.address("192.0.2.1"), Packets.address("192.0.2.2"));
-            packet = Packets.write(tunnel.protocol(packet[0] >> 4 == 4 ? 4 : 41), packet);
+        if (random.nextBoolean()) {
+            packet = Wrappings.random(random, packet);
         }
-        FrameBuf original = randomLink(random, packet);
+        FrameBuf original = random.nextInt(3) == 0 ? Wrappings.randomLink(random, packet) : randomLink(random, packet);
         byte[] bytes = ByteBufUtil.getBytes(original);
         for (int changes = random.nextInt(5); changes >= 0; changes--) {
             int value = random.nextInt(random.nextBoolean() ? 64 : 256);
-            bytes[random.nextInt(Math.min(bytes.length, 120))] = (byte) (random.nextInt(5) == 0 ? 0 : value);
+            bytes[random.nextInt(Math.min(bytes.length, random.nextBoolean() ? 120 : 240))] =
+                    (byte) (random.nextInt(5) == 0 ? 0 : value);
         }
         int kept = random.nextInt(3) == 0 ? random.nextInt(bytes.length) : bytes.length;
         FrameBuf frame = Packets.snapped(
@@ -147,7 +147,15 @@ class HeaderPropertiesTest {
             if (headers.completeChecksums()) {
                 assertThat(headers.verifyTransportChecksum()).isEqualTo(GOOD);
             }
-        } while (headers.decodeInner() && inBatch.decodeInner());
+            if (headers.ipVersion() != 0) {
+                headers.setSource(Packets.address(random, headers.ipVersion()));
+                inBatch.setSource(headers.source());
+            }
+        } while ((headers.decodeInner() && inBatch.decodeInner())
+                || (headers.decodeQuoted() && inBatch.decodeQuoted()));
+        boolean isIp = headers.decode(frame);
+        headers.decodeInnermost();
+        assertThat(headers.ipVersion() != 0).isEqualTo(isIp);
         batch.release();
     }
 
@@ -207,7 +215,7 @@ class HeaderPropertiesTest {
         }
     }
 
-    private static List<Object> everything(PacketHeaders headers) {
+    static List<Object> everything(PacketHeaders headers) {
         return List.of(
                 headers.toString(),
                 headers.isTruncated(),
@@ -215,6 +223,10 @@ class HeaderPropertiesTest {
                 headers.vlanId(),
                 headers.networkOffset(),
                 headers.networkLength(),
+                headers.declaredNetworkLength(),
+                headers.tunnelKind(),
+                headers.tunnelId(),
+                headers.isUndecodable(),
                 headers.transportOffset(),
                 headers.payloadOffset(),
                 headers.payloadLength(),

@@ -30,9 +30,11 @@ import org.junit.jupiter.api.io.TempDir;
 /** Starting tshark is slow, so each test gives it all of its frames in one file. */
 class HeadersAgainstTsharkTest {
     private static final String CAPTURES = "packetmmap.captures";
-    private static final Set<Integer> KNOWN_LINKS = Set.of(0, 1, 101, 108, 113, 276);
+    private static final Set<Integer> KNOWN_LINKS =
+            Set.of(0, 1, 9, 50, 51, 101, 104, 105, 108, 113, 127, 192, 239, 276);
     private static final String KNOWN_WRAPPINGS =
-            "eth|ethertype|vlan|ieee8021ad|llc|sll|null|raw|mpls|pwethheuristic|pwethcw|pppoes|ppp|chdlc";
+            "eth|ethertype|vlan|ieee8021ad|llc|sll|null|raw|mpls|pwethheuristic|pwethcw|pppoes|ppp|chdlc"
+                    + "|vntag|nflog|ppi|pcap_pktdata|radiotap|wlan_radio|wlan";
     private static final Map<Integer, String> LAYERS = Map.of(1, "icmp", 6, "tcp", 17, "udp", 58, "icmpv6");
 
     private static final List<String> FIELDS = List.of("""
@@ -70,7 +72,8 @@ class HeadersAgainstTsharkTest {
             boolean first = random.nextBoolean();
             return Packets.randomLink(random, Packets.fragment(packet, 9, first ? 0 : 40, first ? 40 : data, first));
         }
-        FrameBuf frame = Packets.randomLink(random, packet);
+        FrameBuf frame =
+                random.nextInt(4) == 0 ? Wrappings.randomLink(random, packet) : Packets.randomLink(random, packet);
         PacketHeaders headers = Packets.decode(frame);
         int last = headers.payloadOffset() + headers.payloadLength() - 1;
         switch (headers.payloadLength() == 0 ? -1 : random.nextInt(10)) {
@@ -78,7 +81,12 @@ class HeadersAgainstTsharkTest {
             case 1 -> frame.setByte(headers.networkOffset() + 1, frame.getByte(headers.networkOffset() + 1) ^ 0x10);
             case 2 -> headers.setDestination(Packets.address(random, headers.ipVersion()));
             case 3 -> frame.setShort(Checksums.transportField(headers.walk), 0);
-            case 4 -> frame = Packets.snapped(frame.linkType().code(), ByteBufUtil.getBytes(frame), last);
+            case 4 -> {
+                // tshark does not look into an NFLOG attribute that is cut.
+                if (frame.linkType().code() != 239) {
+                    frame = Packets.snapped(frame.linkType().code(), ByteBufUtil.getBytes(frame), last);
+                }
+            }
             default -> {}
         }
         return frame;

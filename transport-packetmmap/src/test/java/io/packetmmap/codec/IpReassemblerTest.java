@@ -122,6 +122,18 @@ class IpReassemblerTest {
     }
 
     @Test
+    void joinsFragmentsWhoseHeaderChecksumWasLeftForADevice() {
+        byte[] first = fragment(V4, 7, 0, 16, true);
+        Wrappings.store(first, IpLayout.V4_CHECKSUM, 0);
+        PacketHeaders headers = decode(frame(101, first));
+        reassembler.add(headers.setSource(address("192.0.2.7")).setSource(address("192.0.2.1")), 0);
+
+        FrameBuf whole = add(fragment(V4, 7, 16, 48, false), 0);
+
+        assertThat(decode(whole).verifyIpChecksum()).isEqualTo(ChecksumVerdict.GOOD);
+    }
+
+    @Test
     void givesUpWhatTakesTooLong() {
         add(fragment(V4, 1, 0, 16, true), 0);
         add(fragment(V4, 2, 0, 16, true), 1);

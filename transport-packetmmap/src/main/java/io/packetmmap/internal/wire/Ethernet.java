@@ -24,6 +24,11 @@ public final class Ethernet {
     /** The type that outer tags had before 802.1ad. The kernel leaves such a tag in the frame. */
     public static final int OLD_SERVICE_VLAN = 0x9100;
 
+    /** Cisco's tag for virtual ports. Its length counts the next EtherType. */
+    public static final int VN_TAG = 0x8926;
+
+    public static final int VN_TAG_LENGTH = 6;
+
     public static final int MAX_VLAN_ID = 0xfff;
     public static final int PRIORITY_SHIFT = 13;
 
