@@ -89,6 +89,8 @@ public final class DhcpClient extends SimpleChannelInboundHandler<IpPacket> {
         boolean forClient = headers.protocol() == IpProtocol.UDP
                 && headers.destinationPort() == CLIENT_PORT
                 && !headers.isFragment()
+                // A tag with the id 0 only gives a priority. Any other is another network's.
+                && packet.header().vlanTags().stream().allMatch(tag -> tag.id() == 0)
                 && headers.verifyTransportChecksum() != ChecksumVerdict.BAD;
         DhcpMessage answer = forClient ? DhcpMessage.answer(packet.payload(), transaction, mac) : null;
         if (answer == null) {
@@ -98,8 +100,9 @@ public final class DhcpClient extends SimpleChannelInboundHandler<IpPacket> {
             offer = answer;
             requests = 0;
             send(ctx);
-        } else if (offer != null && answer.isFromServerOf(offer)) {
+        } else if (offer != null && answer.mayBeFromServerOf(offer)) {
             if (answer.type() == DhcpMessage.ACK) {
+                answer.options().putIfAbsent(DhcpMessage.SERVER, offer.option(DhcpMessage.SERVER));
                 lease.complete(answer);
             } else if (answer.type() == DhcpMessage.NAK) {
                 offer = null;
@@ -111,7 +114,9 @@ public final class DhcpClient extends SimpleChannelInboundHandler<IpPacket> {
         return new Bootstrap()
                 .group(group)
                 .channel(PacketMmapChannel.class)
-                .option(PacketMmapChannelOption.FILTER, PacketFilter.vlan().negate())
+                .option(
+                        PacketMmapChannelOption.FILTER,
+                        PacketFilter.vlan().negate().or(PacketFilter.vlan(0)))
                 .handler(new ChannelInitializer<>() {
                     @Override
                     protected void initChannel(Channel channel) {
@@ -147,6 +152,9 @@ public final class DhcpClient extends SimpleChannelInboundHandler<IpPacket> {
         private static final int TRANSACTION_AT = 4;
         private static final int ADDRESS_AT = 16;
         private static final int MAC_AT = 28;
+        private static final int SERVER_NAME_AT = 44;
+        private static final int FILE_AT = 108;
+        private static final int COOKIE_AT = 236;
         private static final int OPTIONS_AT = 240;
         private static final int MIN_LENGTH = 300;
         private static final int COOKIE = 0x6382_5363;
@@ -163,6 +171,7 @@ public final class DhcpClient extends SimpleChannelInboundHandler<IpPacket> {
         private static final int DOMAIN = 15;
         private static final int WANTED_ADDRESS = 50;
         private static final int SECONDS = 51;
+        private static final int OVERLOAD = 52;
         private static final int TYPE = 53;
         private static final int SERVER = 54;
         private static final int WANTED_OPTIONS = 55;
@@ -171,13 +180,15 @@ public final class DhcpClient extends SimpleChannelInboundHandler<IpPacket> {
         /** Returns a DISCOVER, or the REQUEST for an offer. */
         static ByteBuf request(int transaction, MacAddress mac, @Nullable DhcpMessage offer) {
             ByteBuf out = Unpooled.wrappedBuffer(new byte[MIN_LENGTH]).writerIndex(OPTIONS_AT);
-            out.setInt(0, FROM_CLIENT).setInt(TRANSACTION_AT, transaction).setInt(OPTIONS_AT - 4, COOKIE);
+            out.setInt(0, FROM_CLIENT).setInt(TRANSACTION_AT, transaction).setInt(COOKIE_AT, COOKIE);
             mac.set(out, MAC_AT);
             out.writeByte(TYPE).writeByte(1).writeByte(offer == null ? DISCOVER : REQUEST);
             out.writeBytes(new byte[] {WANTED_OPTIONS, 4, NETMASK, ROUTERS, NAME_SERVERS, DOMAIN});
             if (offer != null) {
                 out.writeByte(WANTED_ADDRESS).writeByte(4).writeBytes(offer.address, 0, 4);
-                out.writeByte(SERVER).writeByte(4).writeBytes(offer.option(SERVER), 0, 4);
+                if (offer.namesServer()) {
+                    out.writeByte(SERVER).writeByte(4).writeBytes(offer.first(SERVER), 0, 4);
+                }
             }
             return out.writeByte(END).writerIndex(MIN_LENGTH);
         }
@@ -188,20 +199,32 @@ public final class DhcpClient extends SimpleChannelInboundHandler<IpPacket> {
                     || bytes.getByte(0) != FROM_SERVER
                     || bytes.getInt(TRANSACTION_AT) != transaction
                     || !MacAddress.get(bytes, MAC_AT).equals(mac)
-                    || bytes.getInt(OPTIONS_AT - 4) != COOKIE) {
+                    || bytes.getInt(COOKIE_AT) != COOKIE) {
                 return null;
             }
-            Map<Integer, ByteBuf> options = new HashMap<>();
-            ByteBuf rest = copy(bytes, OPTIONS_AT, bytes.writerIndex() - OPTIONS_AT);
+            DhcpMessage answer = new DhcpMessage(copy(bytes, ADDRESS_AT, 4), new HashMap<>());
+            answer.addOptions(copy(bytes, OPTIONS_AT, bytes.writerIndex() - OPTIONS_AT));
+            // Options may go on in two fields that are otherwise names.
+            int overload = answer.firstByte(OVERLOAD);
+            if ((overload & 1) != 0) {
+                answer.addOptions(copy(bytes, FILE_AT, COOKIE_AT - FILE_AT));
+            }
+            if ((overload & 2) != 0) {
+                answer.addOptions(copy(bytes, SERVER_NAME_AT, FILE_AT - SERVER_NAME_AT));
+            }
+            return answer.namesServer() || !answer.options.containsKey(SERVER) ? answer : null;
+        }
+
+        /** An option that comes again is continued (RFC 3396). One that is cut off has no value. */
+        private void addOptions(ByteBuf rest) {
             for (int code; rest.readableBytes() >= 2 && (code = rest.readUnsignedByte()) != END; ) {
                 int length = code == PAD ? 0 : rest.readUnsignedByte();
                 if (length > rest.readableBytes()) {
-                    break;
+                    options.putIfAbsent(code, Unpooled.EMPTY_BUFFER);
+                    return;
                 }
-                options.putIfAbsent(code, rest.readSlice(length));
+                options.merge(code, rest.readSlice(length), Unpooled::copiedBuffer);
             }
-            DhcpMessage answer = new DhcpMessage(copy(bytes, ADDRESS_AT, 4), options);
-            return answer.option(TYPE).capacity() == 1 && answer.option(SERVER).capacity() == 4 ? answer : null;
         }
 
         private static ByteBuf copy(ByteBuf bytes, int index, int length) {
@@ -209,11 +232,25 @@ public final class DhcpClient extends SimpleChannelInboundHandler<IpPacket> {
         }
 
         int type() {
-            return option(TYPE).getByte(0);
+            return firstByte(TYPE);
         }
 
-        boolean isFromServerOf(DhcpMessage other) {
-            return option(SERVER).equals(other.option(SERVER));
+        /** Some servers leave their address out. */
+        boolean mayBeFromServerOf(DhcpMessage other) {
+            return !namesServer() || !other.namesServer() || first(SERVER).equals(other.first(SERVER));
+        }
+
+        private boolean namesServer() {
+            return first(SERVER).isReadable();
+        }
+
+        private int firstByte(int code) {
+            return option(code).isReadable() ? option(code).getByte(0) : 0;
+        }
+
+        /** Returns an option of four bytes, which a server may have repeated, or no bytes. */
+        private ByteBuf first(int code) {
+            return option(code).isReadable(4) ? option(code).slice(0, 4) : Unpooled.EMPTY_BUFFER;
         }
 
         private ByteBuf option(int code) {
@@ -222,13 +259,15 @@ public final class DhcpClient extends SimpleChannelInboundHandler<IpPacket> {
 
         /** Returns a line for each thing that the server has told. */
         public String describe() {
-            ByteBuf seconds = option(SECONDS);
+            ByteBuf seconds = first(SECONDS);
+            // Some servers end text as C does.
+            String domain = option(DOMAIN).toString(UTF_8).split("\0", 2)[0];
             return line("address", addresses(address))
-                    + line("netmask", addresses(option(NETMASK)))
+                    + line("netmask", addresses(first(NETMASK)))
                     + line("router", addresses(option(ROUTERS)))
                     + line("dns", addresses(option(NAME_SERVERS)))
-                    + line("domain", Printable.escape(option(DOMAIN).toString(UTF_8)))
-                    + line("server", addresses(option(SERVER)))
+                    + line("domain", Printable.escape(domain))
+                    + line("server", addresses(first(SERVER)))
                     + line("lease", seconds.capacity() == 4 ? seconds.getUnsignedInt(0) + " seconds" : "");
         }
 
@@ -238,7 +277,7 @@ public final class DhcpClient extends SimpleChannelInboundHandler<IpPacket> {
 
         private static String addresses(ByteBuf bytes) {
             StringJoiner text = new StringJoiner(" ");
-            for (int index = 0; index + 4 <= bytes.capacity(); index += 4) {
+            for (int index = 0; index + 4 <= bytes.writerIndex(); index += 4) {
                 text.add(NetUtil.intToIpAddress(bytes.getInt(index)));
             }
             return text.toString();
