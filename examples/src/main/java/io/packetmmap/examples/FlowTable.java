@@ -13,11 +13,13 @@ import io.packetmmap.channel.PacketMmapIoHandler;
 import io.packetmmap.codec.FlowKey;
 import io.packetmmap.codec.PacketHeaders;
 import io.packetmmap.link.FrameBatch;
+import io.packetmmap.link.LinkType;
 import io.packetmmap.link.PacketAddress;
 import java.io.IOException;
 import java.util.LinkedHashMap;
 import java.util.Map;
 import java.util.concurrent.TimeUnit;
+import java.util.function.Consumer;
 
 /** Counts frames and bytes for each direction of each flow. Only a flow's first frame makes any object. */
 public final class FlowTable extends SimpleChannelInboundHandler<FrameBatch> {
@@ -26,7 +28,9 @@ public final class FlowTable extends SimpleChannelInboundHandler<FrameBatch> {
         long bytes;
     }
 
-    private final PacketHeaders headers = new PacketHeaders();
+    private final PacketHeaders headers;
+    private final boolean innermost;
+    private final Consumer<LinkType> onUndecodable;
     private final Map<FlowKey, Count> flows = new LinkedHashMap<>();
     private final long maxFlows;
     private long frames;
@@ -35,7 +39,15 @@ public final class FlowTable extends SimpleChannelInboundHandler<FrameBatch> {
 
     /** Every packet of a scan is a flow of its own, so the table needs a limit. */
     public FlowTable(long maxFlows) {
+        this(maxFlows, new PacketHeaders(), false, linkType -> {});
+    }
+
+    /** The headers decide what keeps flows apart. With {@code innermost}, the packet inside any tunnels counts. */
+    public FlowTable(long maxFlows, PacketHeaders headers, boolean innermost, Consumer<LinkType> onUndecodable) {
         this.maxFlows = maxFlows;
+        this.headers = headers;
+        this.innermost = innermost;
+        this.onUndecodable = onUndecodable;
     }
 
     @Override
@@ -47,9 +59,15 @@ public final class FlowTable extends SimpleChannelInboundHandler<FrameBatch> {
         while (batch.next()) {
             frames++;
             if (headers.decode(batch)) {
+                if (innermost) {
+                    headers.decodeInnermost();
+                }
                 count(batch.wireLength());
             } else {
                 notIp++;
+                if (headers.isUndecodable()) {
+                    onUndecodable.accept(batch.linkType());
+                }
             }
         }
     }
@@ -75,13 +93,18 @@ public final class FlowTable extends SimpleChannelInboundHandler<FrameBatch> {
             out.append(key.protocol() + "\t"
                     + NetUtil.toAddressString(key.source(), true) + "\t" + key.sourcePort() + "\t"
                     + NetUtil.toAddressString(key.destination(), true) + "\t" + key.destinationPort() + "\t"
-                    + flow.getValue().frames + "\t" + flow.getValue().bytes + "\n");
+                    + flow.getValue().frames + "\t" + flow.getValue().bytes
+                    + (key.network().isEmpty() ? "" : "\t" + key.network()) + "\n");
         }
     }
 
     /** Returns how many frames were of flows that the table had no room for. */
     public long turnedAway() {
         return turnedAway;
+    }
+
+    public boolean isEmpty() {
+        return flows.isEmpty();
     }
 
     public String summary() {
@@ -104,6 +127,7 @@ public final class FlowTable extends SimpleChannelInboundHandler<FrameBatch> {
             channel.closeFuture().await(Long.parseLong(args[1]), TimeUnit.SECONDS);
             channel.close().sync();
             table.print(System.out);
+            System.err.println(table.summary());
         } finally {
             group.shutdownGracefully();
         }

@@ -22,6 +22,7 @@ final class BatchSender {
     private final AtomicLong failed = new AtomicLong();
     private @Nullable CompositeFrameBatch gathered;
     private long offered;
+    private volatile long lastWrittenAt = System.nanoTime();
 
     BatchSender(PacketMmapChannel channel, Progress progress) {
         this.channel = channel;
@@ -73,6 +74,7 @@ final class BatchSender {
             }
         } while (!room.tryAcquire(10, TimeUnit.MILLISECONDS));
         channel.writeAndFlush(batch).addListener(done -> {
+            lastWrittenAt = System.nanoTime();
             if (done.cause() instanceof FrameBatchException some) {
                 some.failures().forEach((index, cause) -> report(first + index, Commands.describe(cause)));
             } else {
@@ -92,6 +94,18 @@ final class BatchSender {
 
     void showProgress() {
         progress.show(() -> channel.statistics().sent() + " sent");
+    }
+
+    /** Waits until the kernel has all frames so far, and returns the {@link System#nanoTime} at which it got them. */
+    long awaitWritten() throws InterruptedException {
+        flush();
+        while (!Service.isStopping()) {
+            if (room.tryAcquire(WRITES_UNDER_WAY, 10, TimeUnit.MILLISECONDS)) {
+                room.release(WRITES_UNDER_WAY);
+                break;
+            }
+        }
+        return lastWrittenAt;
     }
 
     /** A write succeeds when the kernel has the frames. They have left once their slots are free again. */

@@ -1,15 +1,20 @@
 package io.packetmmap.examples.tools;
 
+import static java.nio.charset.StandardCharsets.UTF_8;
+
 import io.packetmmap.channel.Direction;
 import io.packetmmap.channel.LinkInterface;
 import io.packetmmap.filter.PacketFilter;
+import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.PacketAddress;
 import io.packetmmap.pcap.CaptureEncoder;
 import io.packetmmap.pcap.CaptureReader;
 import java.io.IOException;
+import java.nio.file.Files;
 import java.nio.file.Path;
 import java.time.Instant;
 import java.util.ArrayList;
+import java.util.Comparator;
 import java.util.List;
 import java.util.Locale;
 import java.util.concurrent.Callable;
@@ -29,7 +34,7 @@ final class Capture implements Callable<Integer> {
     @Option(
             names = {"-i", "--interface"},
             paramLabel = "IF",
-            description = "the interface, its number from -D, or any")
+            description = "the interface, its number from -D, or any; by default the first that is up")
     @Nullable
     String interfaceName;
 
@@ -68,11 +73,28 @@ final class Capture implements Callable<Integer> {
             description = "do not make the interface promiscuous")
     boolean notPromiscuous;
 
-    @Mixin
-    Destination destination = new Destination();
+    @Option(names = "--immediate-mode", description = "let frames wait in the ring for 1 ms, not 20")
+    boolean immediate;
+
+    @Option(names = "--print", description = "print the frames that -w writes")
+    boolean print;
+
+    @Option(names = "-F", paramLabel = "FILE", description = "take the filter from a file, where # starts a comment")
+    @Nullable
+    Path filterFile;
+
+    @Option(
+            names = {"-Z", "--relinquish-privileges"},
+            paramLabel = "USER",
+            description = "run as USER, who must be the present one")
+    @Nullable
+    String user;
 
     @Mixin
-    Printer printer = new Printer();
+    final Destination destination = new Destination();
+
+    @Mixin
+    final Printer printer = new Printer();
 
     @Parameters(paramLabel = "EXPRESSION", description = "a filter, as for tcpdump")
     List<String> expression = new ArrayList<>();
@@ -82,26 +104,63 @@ final class Capture implements Callable<Integer> {
 
     @Override
     public Integer call() throws Exception {
-        if (snapLength < 0 || ringKibibytes < 1) {
-            throw new IllegalArgumentException(snapLength < 0 ? "-s must be 0 or more" : "-B must be 1 or more");
-        }
-        destination.check();
+        check();
         if (list) {
-            LinkInterface.all().forEach(each -> System.out.println(each.index() + "." + each));
+            listInterfaces();
             System.out.println(PacketAddress.ANY_INTERFACE + " (all of them)");
-        } else if (source != null) {
-            readFile(source);
-        } else if (interfaceName != null) {
-            new LiveCapture(this).run(nameOf(interfaceName));
-        } else {
-            throw new ParameterException(
-                    spec.commandLine(), "name an interface with -i, or a file with -r; -D lists the interfaces");
+            return 0;
+        }
+        try (destination;
+                printer) {
+            printer.printCount(source != null ? readFile(source) : new LiveCapture(this).run(chosenInterface()));
         }
         return 0;
     }
 
-    private void readFile(String name) throws IOException {
-        PacketFilter filter = Selection.filterOf(expression);
+    private void check() {
+        if (snapLength < 0 || ringKibibytes < 1) {
+            throw new IllegalArgumentException(snapLength < 0 ? "-s must be 0 or more" : "-B must be 1 or more");
+        }
+        destination.check();
+        printer.stamps.check();
+        if (destination.file.equals("-") && (print || printer.countOnly)) {
+            throw new IllegalArgumentException("with -w -, standard output has no room for --print or --count");
+        }
+        if (user != null && !user.equals(System.getProperty("user.name"))) {
+            throw new IllegalArgumentException(
+                    "-Z " + user + ": a JVM cannot change its user. Start it as that user, with CAP_NET_RAW");
+        }
+    }
+
+    static void listInterfaces() throws IOException {
+        LinkInterface.all().forEach(each -> System.out.println(each.index() + "." + each));
+    }
+
+    @Nullable
+    PacketFilter filter() throws IOException {
+        if (filterFile == null) {
+            return Selection.filterOf(expression);
+        }
+        if (!expression.isEmpty()) {
+            throw new IllegalArgumentException("-F and an expression exclude each other");
+        }
+        String text = new String(Files.readAllBytes(Input.requireFile(filterFile)), UTF_8);
+        return PacketFilter.expression(
+                text.replaceAll("#.*", "").replaceAll("\\s+", " ").strip());
+    }
+
+    /** Prints a batch that goes on to a file, if that is asked for. */
+    FrameBatch alsoPrint(FrameBatch batch) throws IOException {
+        if (print) {
+            printer.print(batch);
+            batch.rewind();
+        }
+        return batch;
+    }
+
+    /** Returns how many frames were picked. */
+    private long readFile(String name) throws IOException {
+        PacketFilter filter = filter();
         if (direction() != Direction.BOTH) {
             PacketFilter oneWay = direction() == Direction.IN ? PacketFilter.inbound() : PacketFilter.outbound();
             filter = filter == null ? oneWay : filter.and(oneWay);
@@ -110,25 +169,27 @@ final class Capture implements Callable<Integer> {
         try (CaptureReader reader = Input.open(name)) {
             if (!destination.isSet()) {
                 Read.transfer(reader, selection, printer::print);
-                return;
+                return selection.taken();
             }
             Function<Instant, Path> names = destination.namesBesides(Input.pathOf(name));
             if (destination.rotates()) {
                 try (FileSplit split = new FileSplit(
-                        destination.rotating(names).snapLength(keptBytes()), destination.totalSeconds())) {
-                    Read.transfer(reader, selection, split);
+                        destination.rotating(names).snapLength(keptBytes()).precision(printer.stamps.unit()),
+                        destination.totalSeconds())) {
+                    Read.transfer(reader, selection, batch -> split.accept(alsoPrint(batch)));
                     if (split.hasFrames()) {
-                        return;
+                        return selection.taken();
                     }
                 }
             }
-            try (FileCopy copy = new FileCopy(reader, destination, names, keptBytes())) {
+            try (FileCopy copy = new FileCopy(reader, destination, names, keptBytes(), printer.stamps.unit())) {
                 if (!destination.rotates()) {
-                    Read.transfer(reader, selection, copy);
+                    Read.transfer(reader, selection, batch -> copy.accept(alsoPrint(batch)));
                 }
                 copy.complete();
             }
         }
+        return selection.taken();
     }
 
     int keptBytes() {
@@ -144,6 +205,18 @@ final class Capture implements Callable<Integer> {
                 throw new ParameterException(
                         spec.commandLine(), "-Q takes in, out or inout, not \"" + direction + "\"");
         };
+    }
+
+    private String chosenInterface() throws IOException {
+        if (interfaceName != null) {
+            return nameOf(interfaceName);
+        }
+        return LinkInterface.all().stream()
+                .filter(LinkInterface::isUp)
+                .min(Comparator.comparing(LinkInterface::isLoopback).thenComparing(LinkInterface::index))
+                .orElseThrow(() -> new ParameterException(
+                        spec.commandLine(), "no interface is up: name one with -i, or a file with -r"))
+                .name();
     }
 
     private static String nameOf(String nameOrNumber) throws IOException {

@@ -19,7 +19,7 @@ import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Option;
 
 /** The files that capture writes, with tcpdump's flags for them. */
-final class Destination {
+final class Destination implements AutoCloseable {
     private static final Pattern SIZE = Pattern.compile("(\\d{1,9}(?:\\.\\d+)?)([kmg]?)");
 
     @Option(
@@ -44,9 +44,19 @@ final class Destination {
     @Nullable
     Integer seconds;
 
-    @Option(names = "-W", paramLabel = "N", description = "with -C, use N files in turn; with -G alone, stop after N")
+    @Option(
+            names = "-W",
+            paramLabel = "N",
+            description = "with -C, keep the newest N files; with -G alone, stop after N")
     @Nullable
     Integer files;
+
+    @Option(names = "-z", paramLabel = "PROGRAM", description = "with -C or -G, run PROGRAM on each finished file")
+    void setProgram(String program) {
+        postRotation = new PostRotation(program);
+    }
+
+    private @Nullable PostRotation postRotation;
 
     boolean isSet() {
         return !file.isEmpty();
@@ -59,6 +69,10 @@ final class Destination {
     void check() {
         if (files != null && !rotates()) {
             throw new IllegalArgumentException("-W needs -C or -G");
+        }
+        if (postRotation != null && (!rotates() || deletesOldest())) {
+            throw new IllegalArgumentException(
+                    rotates() ? "-W cannot bound the files that -z makes of those of -C and -G" : "-z needs -C or -G");
         }
         if (rotates() && (!isSet() || isStream())) {
             throw new IllegalArgumentException("-C and -G need -w with the name of a file");
@@ -90,6 +104,11 @@ final class Destination {
     /** Returns after how many seconds the capture ends, or 0 if it does not. */
     long totalSeconds() {
         return seconds != null && files != null && size == null ? (long) seconds * files : 0;
+    }
+
+    /** Each period has names of its own, so using them in turn would bound nothing. */
+    private boolean deletesOldest() {
+        return seconds != null && files != null && size != null;
     }
 
     FileNames names() {
@@ -131,8 +150,20 @@ final class Destination {
 
     CaptureRecorder.Builder rotating(Function<Instant, Path> names) {
         CaptureRecorder.Builder builder = CaptureRecorder.builder(Path.of(file), format())
-                .fileNamesByTime(names)
+                .fileNamesByTime(postRotation == null ? names : names.andThen(postRotation::turnTo))
                 .rotateAfterBytes(maxBytes());
+        if (files != null && deletesOldest()) {
+            System.err.println("warning: -W keeps the newest " + files + " files of all periods, and deletes the rest");
+            builder.keepFiles(files);
+        }
         return seconds == null ? builder : builder.rotateEvery(Duration.ofSeconds(seconds));
+    }
+
+    /** The last file must be closed by now. */
+    @Override
+    public void close() {
+        if (postRotation != null) {
+            postRotation.close();
+        }
     }
 }

@@ -15,6 +15,7 @@ import java.io.OutputStream;
 import java.nio.file.Path;
 import java.time.Instant;
 import java.util.List;
+import java.util.concurrent.TimeUnit;
 import java.util.function.Function;
 import org.jspecify.annotations.Nullable;
 
@@ -26,16 +27,23 @@ final class FileCopy implements Read.Sink, Closeable {
     private final Destination destination;
     private final Function<Instant, Path> names;
     private final int snapLength;
+    private final TimeUnit precision;
     private final ByteBuf pending = Unpooled.buffer();
 
     /** Null until the first frame, which gives the header. */
     private @Nullable Target target;
 
-    FileCopy(CaptureReader reader, Destination destination, Function<Instant, Path> names, int snapLength) {
+    FileCopy(
+            CaptureReader reader,
+            Destination destination,
+            Function<Instant, Path> names,
+            int snapLength,
+            TimeUnit precision) {
         this.reader = reader;
         this.destination = destination;
         this.names = names;
         this.snapLength = snapLength;
+        this.precision = precision;
     }
 
     @Override
@@ -56,7 +64,7 @@ final class FileCopy implements Read.Sink, Closeable {
     private Target open(CaptureInterface first) throws IOException {
         List<CaptureInterface> all = keptInterfaces();
         CaptureInterface inHeader = all.isEmpty() ? first : all.get(0);
-        CaptureEncoder encoder = CaptureEncoder.of(destination.format(), inHeader.linkType(), snapLength);
+        CaptureEncoder encoder = CaptureEncoder.of(destination.format(), inHeader.linkType(), snapLength, precision);
         encoder.encodeHeader(inHeader.notes(), pending);
         all.forEach(each -> encoder.encodeInterface(each, pending));
         return new Target(destination.open(names.apply(Instant.now())), encoder);

@@ -10,6 +10,7 @@ import static java.nio.charset.StandardCharsets.UTF_8;
 import io.netty.channel.ChannelFuture;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.channel.RingVersion;
+import io.packetmmap.codec.PacketHeaders;
 import io.packetmmap.examples.FlowTable;
 import io.packetmmap.link.FrameBatch;
 import io.packetmmap.link.PacketAddress;
@@ -18,6 +19,8 @@ import java.io.BufferedWriter;
 import java.io.IOException;
 import java.io.OutputStreamWriter;
 import java.io.Writer;
+import java.util.ArrayList;
+import java.util.List;
 import java.util.concurrent.Callable;
 import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
@@ -47,18 +50,42 @@ final class Flows implements Callable<Integer> {
     @Option(names = "-p", description = "do not make the interface promiscuous")
     boolean notPromiscuous;
 
+    @Option(names = "--inner", description = "count the innermost IP packet of a tunnel")
+    boolean inner;
+
+    @Option(names = "--by-vlan", description = "keep flows apart by their VLANs, which a last field names")
+    boolean byVlan;
+
+    @Option(names = "--by-tunnel", description = "keep flows apart by their tunnels' kinds and ids; implies --inner")
+    boolean byTunnel;
+
+    @Option(
+            names = "--vxlan-port",
+            paramLabel = "PORT",
+            description = "take UDP to PORT for VXLAN too; implies --inner")
+    List<Integer> vxlanPorts = new ArrayList<>();
+
     @Spec
     CommandSpec command = CommandSpec.create();
 
-    private final FlowTable table = new FlowTable(Runtime.getRuntime().maxMemory() / BYTES_FOR_A_FLOW);
+    final Undecoded undecoded = new Undecoded();
+
+    FlowTable newTable() {
+        PacketHeaders headers = new PacketHeaders().keepVlansApart(byVlan).keepTunnelsApart(byTunnel);
+        vxlanPorts.forEach(headers::addVxlanPort);
+        // A key with its network takes more.
+        long maxFlows = Runtime.getRuntime().maxMemory() / BYTES_FOR_A_FLOW / (byVlan || byTunnel ? 2 : 1);
+        return new FlowTable(maxFlows, headers, inner || byTunnel || !vxlanPorts.isEmpty(), undecoded::add);
+    }
 
     @Override
     public Integer call() throws Exception {
-        try {
+        FlowTable table = newTable();
+        try (undecoded) {
             if (file != null && interfaceName == null) {
-                read(file);
+                read(file, table);
             } else if (interfaceName != null && file == null) {
-                listen(interfaceName);
+                listen(interfaceName, table);
             } else {
                 throw new ParameterException(command.commandLine(), "give either -r FILE or -i IF");
             }
@@ -75,15 +102,18 @@ final class Flows implements Callable<Integer> {
         return 0;
     }
 
-    private void read(String name) throws IOException {
+    private static void read(String name, FlowTable table) throws IOException {
         try (CaptureReader reader = Input.open(name)) {
             for (FrameBatch batch; (batch = Input.next(reader)) != null; batch.release()) {
                 table.add(batch);
             }
         }
+        if (table.isEmpty()) {
+            System.err.println(table.summary());
+        }
     }
 
-    private void listen(String name) throws Exception {
+    private void listen(String name, FlowTable table) throws Exception {
         PacketMmapChannel channel;
         try (Service service = new Service()) {
             ChannelFuture binding = service.bootstrap()

@@ -9,26 +9,29 @@ import io.packetmmap.codec.PacketHeaders;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
-import java.time.Instant;
 import java.util.Objects;
 
-/** Describes a frame on one line. The codecs escape all text that comes from the wire. */
+/** Describes a frame on one line, behind its time. The codecs escape all text that comes from the wire. */
 final class FrameText {
     private FrameText() {}
 
     static String of(FrameBuf frame) {
-        return timeAndLength(frame) + " " + content(frame) + network(frame);
+        return length(frame) + " " + content(frame) + network(frame);
+    }
+
+    /** Returns a whole line, for a command that has no flags for the time. */
+    static String brief(FrameBuf frame) {
+        return new Stamps().next(frame.timestampNanos()) + flow(frame);
     }
 
     /** Leaves out all but the protocol, the addresses and the ports of an IP packet. */
-    static String brief(FrameBuf frame) {
+    static String flow(FrameBuf frame) {
         PacketHeaders headers = new PacketHeaders();
-        return timeAndLength(frame) + " " + (headers.decode(frame) ? headers.flowKey() : content(frame));
+        return length(frame) + " " + (headers.decode(frame) ? headers.flowKey() : content(frame));
     }
 
-    private static String timeAndLength(FrameBuf frame) {
-        return Instant.EPOCH.plusNanos(frame.timestampNanos()) + " " + frame.wireLength() + " bytes"
-                + (frame.isTruncated() ? " (" + frame.readableBytes() + " kept)" : "");
+    private static String length(FrameBuf frame) {
+        return frame.wireLength() + " bytes" + (frame.isTruncated() ? " (" + frame.readableBytes() + " kept)" : "");
     }
 
     private static String network(FrameBuf frame) {

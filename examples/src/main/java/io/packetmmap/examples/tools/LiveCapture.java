@@ -43,21 +43,20 @@ final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
         selection = new Selection(null, flags.count);
     }
 
-    void run(String interfaceName) throws Exception {
+    /** Returns how many frames were captured. */
+    long run(String interfaceName) throws Exception {
         boolean any = interfaceName.equals(PacketAddress.ANY_INTERFACE);
         try (Service service = new Service()) {
             Bootstrap bootstrap = service.bootstrap()
                     .option(RING_VERSION, RingVersion.V3)
                     .option(READ_BATCHES, true)
                     .option(RX_RING_GEOMETRY, ringOf(1024L * flags.ringKibibytes))
-                    .option(BLOCK_TIMEOUT_MILLIS, BLOCK_MILLIS)
+                    .option(BLOCK_TIMEOUT_MILLIS, flags.immediate ? 1 : BLOCK_MILLIS)
                     .option(TX_RING_BYTES, 0L)
                     .option(SNAP_LENGTH, flags.keptBytes())
                     .option(PROMISCUOUS, !flags.notPromiscuous && !any)
                     .option(DIRECTION, flags.direction())
-                    .option(
-                            FILTER,
-                            Objects.requireNonNullElse(Selection.filterOf(flags.expression), PacketFilter.all()))
+                    .option(FILTER, Objects.requireNonNullElse(flags.filter(), PacketFilter.all()))
                     .option(ChannelOption.AUTO_READ, false)
                     .handler(this);
             PacketMmapChannel channel =
@@ -69,6 +68,9 @@ final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
             // Only now, so that a mistake in the command leaves an older file as it is.
             CaptureRecorder recorder = flags.destination.isSet() ? record(channel, linkType) : null;
             channel.config().setAutoRead(true);
+            if (recorder != null && flags.printer.details.verbose.length > 0) {
+                Progress.printEvery(1, channel, () -> selection.taken() + " captured so far");
+            }
             try {
                 Service.run(
                         channel.localAddress() + ", link type " + linkType,
@@ -88,6 +90,7 @@ final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
                 recorder.closeFuture().sync();
             }
         }
+        return selection.taken();
     }
 
     /** Each block wakes the event loop and the recorder's thread, so they are larger than by default. */
@@ -106,6 +109,7 @@ final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
                 .recorder()
                 .linkType(linkType)
                 .snapLength(flags.keptBytes())
+                .precision(flags.printer.stamps.unit())
                 .bufferBytes(64 << 20)
                 .leaveFramesInRing()
                 .droppedUpstream(() -> channel.statistics().dropped())
@@ -122,7 +126,11 @@ final class LiveCapture extends SimpleChannelInboundHandler<FrameBatch> {
             Service.stop();
         }
         if (flags.destination.isSet()) {
-            ctx.fireChannelRead(batch);
+            try {
+                flags.alsoPrint(batch);
+            } finally {
+                ctx.fireChannelRead(batch);
+            }
         } else {
             flags.printer.print(batch);
         }

@@ -38,6 +38,21 @@ final class Pace {
     @Nullable
     Double multiplier;
 
+    @Option(names = "--pps-multi", paramLabel = "N", description = "with --pps, send N frames at a time")
+    int burst = 1;
+
+    @Option(
+            names = "--maxsleep",
+            paramLabel = "MS",
+            description = "wait at most MS milliseconds between frames; 0 is no limit")
+    long maxSleepMillis;
+
+    @Option(names = "--loopdelay-ms", paramLabel = "MS", description = "wait MS milliseconds between loops")
+    long loopDelayMillis;
+
+    private long frames;
+    private double burstDueNanos;
+
     /** Since the first frame. */
     private double dueNanos;
 
@@ -56,6 +71,12 @@ final class Pace {
         if (!rates.stream().allMatch(rate -> rate > 0)) {
             throw new IllegalArgumentException("--pps, --mbps and --multiplier must be above 0");
         }
+        if (burst < 1 || (burst > 1 && framesPerSecond == null)) {
+            throw new IllegalArgumentException("--pps-multi needs --pps, and must be 1 or more");
+        }
+        if (maxSleepMillis < 0 || loopDelayMillis < 0) {
+            throw new IllegalArgumentException("--maxsleep and --loopdelay-ms must be 0 or more");
+        }
     }
 
     /** A file's first frame follows the last file's at once. */
@@ -63,18 +84,30 @@ final class Pace {
         inFile = false;
     }
 
+    /** The frames of the last loop have been asked for. */
+    void startLoop() {
+        dueNanos += loopDelayMillis * 1e6;
+        frames = loopDelayMillis > 0 ? 0 : frames;
+    }
+
     /** Returns how long after the first frame the next one is due, in nanoseconds. */
     long next(long stamp, int length) {
         double due = dueNanos;
         if (framesPerSecond != null) {
-            dueNanos += 1e9 / framesPerSecond;
+            burstDueNanos = frames++ % burst == 0 ? due : burstDueNanos;
+            due = burstDueNanos;
+            dueNanos += capped(burst * 1e9 / framesPerSecond) / burst;
         } else if (megabitsPerSecond != null) {
-            dueNanos += length * 8e3 / megabitsPerSecond;
+            dueNanos += capped(length * 8e3 / megabitsPerSecond);
         } else if (!topSpeed) {
-            dueNanos += pauseBefore(Math.max(0, stamp)) / Objects.requireNonNullElse(multiplier, 1.0);
+            dueNanos += capped(pauseBefore(Math.max(0, stamp)) / Objects.requireNonNullElse(multiplier, 1.0));
             due = dueNanos;
         }
         return (long) due;
+    }
+
+    private double capped(double pauseNanos) {
+        return maxSleepMillis == 0 ? pauseNanos : Math.min(pauseNanos, maxSleepMillis * 1e6);
     }
 
     /** Time may go back, for one frame or for all that follow. The way forward again is not waited for twice. */

@@ -27,23 +27,29 @@ final class Read implements Callable<Integer> {
     long count = Long.MAX_VALUE;
 
     @Mixin
-    Printer printer = new Printer();
+    final Printer printer = new Printer();
 
     @Override
     public Integer call() throws IOException {
+        printer.stamps.check();
         Selection selection = new Selection(Selection.filterOf(expression), count);
-        try (CaptureReader reader = Input.open(file)) {
+        try (CaptureReader reader = Input.open(file);
+                printer) {
             transfer(reader, selection, printer::print);
         }
+        printer.printCount(selection.taken());
         return 0;
     }
 
     static void transfer(CaptureReader reader, Selection selection, Sink sink) throws IOException {
-        for (FrameBatch batch; !selection.isComplete() && (batch = Input.next(reader)) != null; ) {
-            try {
-                sink.accept(selection.apply(batch));
-            } finally {
-                batch.release();
+        try (selection) {
+            FrameBatch batch;
+            while (!selection.isComplete() && !selection.isHopeless(reader) && (batch = Input.next(reader)) != null) {
+                try {
+                    sink.accept(selection.apply(batch));
+                } finally {
+                    batch.release();
+                }
             }
         }
     }

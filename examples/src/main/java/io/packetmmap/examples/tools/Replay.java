@@ -7,11 +7,17 @@ import io.netty.channel.ChannelInboundHandlerAdapter;
 import io.packetmmap.channel.LinkInterface;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.link.FrameBatch;
+import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.LinkType;
 import io.packetmmap.link.PacketAddress;
+import java.io.IOException;
 import java.util.ArrayList;
 import java.util.List;
+import java.util.Locale;
 import java.util.concurrent.Callable;
+import java.util.concurrent.TimeUnit;
+import java.util.function.Supplier;
+import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
 import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
@@ -21,6 +27,8 @@ import picocli.CommandLine.Parameters;
         name = "replay",
         description = "Sends the frames of capture files, as tcpreplay does. By default it keeps their timing.")
 final class Replay implements Callable<Integer> {
+    private static final long GRACE_MILLIS = 1000;
+
     @Option(
             names = {"-i", "--intf1"},
             required = true,
@@ -40,6 +48,38 @@ final class Replay implements Callable<Integer> {
             description = "stop after N frames")
     long limit = Long.MAX_VALUE;
 
+    @Option(names = "--duration", paramLabel = "SECONDS", description = "stop after SECONDS")
+    @Nullable
+    Double duration;
+
+    @Option(
+            names = {"-K", "--preload-pcap"},
+            description = "read all files into memory before sending")
+    boolean preload;
+
+    @Option(names = "--unique-ip", description = "change the IP addresses in each loop, which makes new flows")
+    boolean uniqueIp;
+
+    @Option(names = "--stats", paramLabel = "SECONDS", description = "print the count so often; 0 is after each loop")
+    @Nullable
+    Integer statsSeconds;
+
+    @Option(
+            names = {"-q", "--quiet"},
+            description = "print neither that it is ready nor its progress")
+    boolean quiet;
+
+    @Option(
+            names = {"-v", "--verbose"},
+            description = "print a line for each frame")
+    boolean verbose;
+
+    @Option(names = "--no-flow-stats", description = "changes nothing: flows are never counted")
+    boolean noFlowStats;
+
+    @Option(names = "--listnics", help = true, description = "list the interfaces")
+    boolean list;
+
     @Mixin
     Pace pace = new Pace();
 
@@ -47,33 +87,35 @@ final class Replay implements Callable<Integer> {
     List<String> files = new ArrayList<>();
 
     private LinkType linkType = LinkType.ETHERNET;
+    private final UniqueIp addresses = new UniqueIp();
+    private long loop;
+    private long durationNanos = Long.MAX_VALUE;
+    private boolean timeIsUp;
+    private boolean clockIsSet;
     private long startNanos;
     private long snapped;
 
     @Override
     public Integer call() throws Exception {
-        if (loops < 0 || limit < 1) {
-            throw new IllegalArgumentException(loops < 0 ? "--loop must be 0 or more" : "--limit must be 1 or more");
+        if (list) {
+            Capture.listInterfaces();
+            return 0;
         }
-        pace.check();
+        check();
         linkType = LinkInterface.byName(interfaceName).linkType();
-        try (Playlist playlist = new Playlist(files, loops, pace::startFile);
+        try (Playlist playlist = new Playlist(files, loops, preload, pace::startFile);
                 Service service = new Service()) {
             Bootstrap bootstrap =
                     service.bootstrap().option(RX_RING_BYTES, 0L).handler(new ChannelInboundHandlerAdapter());
             PacketMmapChannel channel =
                     Service.watch(bootstrap.bind(PacketAddress.of(interfaceName)), PacketMmapChannel.class);
-            System.err.println("listening on " + channel.localAddress() + ", to send");
-            Progress progress = new Progress();
+            if (!quiet) {
+                System.err.println("listening on " + channel.localAddress() + ", to send");
+            }
+            Progress progress = new Progress(!quiet);
             BatchSender sender = new BatchSender(channel, progress);
             try {
-                for (FrameBatch batch; sender.offered() < limit && (batch = playlist.next()) != null; batch.release()) {
-                    if (pace.topSpeed && batch.size() <= limit - sender.offered() && isSentAsItIs(batch)) {
-                        sender.send(batch.retain());
-                    } else {
-                        sendOneByOne(batch, sender);
-                    }
-                }
+                sendAll(playlist, sender, channel);
             } finally {
                 try (progress) {
                     sender.awaitAllGone();
@@ -87,7 +129,77 @@ final class Replay implements Callable<Integer> {
         }
     }
 
+    private void check() {
+        if (loops < 0 || limit < 1) {
+            throw new IllegalArgumentException(loops < 0 ? "--loop must be 0 or more" : "--limit must be 1 or more");
+        }
+        if (duration != null && !(duration > 0)) {
+            throw new IllegalArgumentException("--duration must be above 0");
+        }
+        if (statsSeconds != null && statsSeconds < 0) {
+            throw new IllegalArgumentException("--stats must be 0 or more");
+        }
+        pace.check();
+    }
+
+    private void sendAll(Playlist playlist, BatchSender sender, PacketMmapChannel channel) throws Exception {
+        long began = System.nanoTime();
+        Supplier<String> stats = () -> String.format(
+                Locale.ROOT, "%d sent in %.2f s", channel.statistics().sent(), (System.nanoTime() - began) / 1e9);
+        boolean statsForEachLoop = statsSeconds != null && statsSeconds == 0;
+        if (statsSeconds != null && !statsForEachLoop) {
+            Progress.printEvery(statsSeconds, channel, stats);
+        }
+        if (duration != null) {
+            durationNanos = (long) (duration * 1e9);
+            // For a pipe that is silent, or a link that has stalled.
+            channel.eventLoop().schedule(Service::stop, (long) (duration * 1e3 + GRACE_MILLIS), TimeUnit.MILLISECONDS);
+        }
+        startNanos = System.nanoTime();
+        for (FrameBatch batch; wantsMore(sender) && (batch = playlist.next()) != null; batch.release()) {
+            if (playlist.loop() != loop) {
+                loop = playlist.loop();
+                if (statsForEachLoop) {
+                    sender.awaitWritten();
+                    System.err.println(stats.get());
+                }
+                startLoop(sender);
+            }
+            if (pace.topSpeed && batch.size() <= limit - sender.offered() && isSentAsItIs(batch)) {
+                sender.send(batch.retain());
+            } else {
+                sendOneByOne(batch, sender);
+            }
+            timeIsUp |= System.nanoTime() - startNanos >= durationNanos;
+        }
+        if (statsSeconds != null) {
+            sender.awaitWritten();
+            System.err.println(stats.get());
+        }
+    }
+
+    /** At top speed no frame has a due time that the delay could be added to. */
+    private void startLoop(BatchSender sender) throws Exception {
+        if (!pace.topSpeed) {
+            pace.startLoop();
+        } else if (pace.loopDelayMillis > 0) {
+            long ended = sender.awaitWritten() - startNanos;
+            awaitDue((long) (ended + pace.loopDelayMillis * 1e6), sender);
+        }
+    }
+
+    private boolean wantsMore(BatchSender sender) {
+        return sender.offered() < limit && !timeIsUp;
+    }
+
+    private boolean changesAddresses() {
+        return uniqueIp && loop > 0;
+    }
+
     private boolean isSentAsItIs(FrameBatch batch) {
+        if (verbose || changesAddresses() || timeIsUp) {
+            return false;
+        }
         for (batch.rewind(); batch.next(); ) {
             if (!batch.linkType().equals(linkType)
                     || batch.isTruncated()
@@ -101,7 +213,7 @@ final class Replay implements Callable<Integer> {
 
     /** The frames that are due together still leave as one batch. */
     private void sendOneByOne(FrameBatch batch, BatchSender sender) throws Exception {
-        for (batch.rewind(); sender.offered() < limit && batch.next(); ) {
+        for (batch.rewind(); wantsMore(sender) && batch.next(); ) {
             // The device adds a frame check sequence of its own.
             int wholeLength = Math.max(0, batch.wireLength() - batch.notes().fcsLength());
             int length = Math.min(batch.length(), wholeLength);
@@ -113,7 +225,7 @@ final class Replay implements Callable<Integer> {
             } else if (length == 0) {
                 sender.refuse("it is empty");
             } else {
-                sender.add(batch.frame().retain().writerIndex(length));
+                add(batch.frame(), length, sender);
                 if (length < wholeLength && snapped++ == 0) {
                     System.err.println("warning: frame " + sender.offered() + " was cut by a snap length, so only "
                             + length + " of its " + wholeLength + " bytes are sent");
@@ -123,9 +235,32 @@ final class Replay implements Callable<Integer> {
         sender.flush();
     }
 
-    /** Returns false if the command is stopped first. */
+    private void add(FrameBuf read, int length, BatchSender sender) throws IOException {
+        FrameBuf frame = changesAddresses() ? addresses.shifted(read, (int) loop) : read.retain();
+        if (verbose) {
+            System.out.println(FrameText.brief(frame));
+        }
+        sender.add(frame.writerIndex(length));
+    }
+
+    /** The clock starts when the first frames have left. A cold JVM is slow with them, and would then catch up. */
     private boolean awaitTurn(long dueNanos, BatchSender sender) throws Exception {
-        startNanos = sender.offered() == 0 ? System.nanoTime() : startNanos;
+        if (!clockIsSet && dueNanos > 0) {
+            clockIsSet = true;
+            // Loads the code for waiting while nothing is due.
+            sender.showProgress();
+            Service.awaitStop(1_000_000);
+            startNanos = sender.awaitWritten();
+        }
+        return awaitDue(dueNanos, sender);
+    }
+
+    /** Returns false if the command is stopped first, or its time would be up. */
+    private boolean awaitDue(long dueNanos, BatchSender sender) throws Exception {
+        if (dueNanos >= durationNanos) {
+            timeIsUp = true;
+            return false;
+        }
         for (long left; dueNanos > 0 && (left = dueNanos - (System.nanoTime() - startNanos)) > 0; ) {
             sender.flush();
             sender.showProgress();
@@ -137,6 +272,7 @@ final class Replay implements Callable<Integer> {
     }
 
     private void printCounters(long sent, long offered) {
+        addresses.undecoded.close();
         if (snapped > 1) {
             System.err.println("warning: " + snapped + " frames in all were cut by a snap length");
         }

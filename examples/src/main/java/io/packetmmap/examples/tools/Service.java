@@ -125,7 +125,7 @@ final class Service implements AutoCloseable {
     static void run(String listeningOn, @Nullable Supplier<String> progress)
             throws InterruptedException, ExecutionException {
         System.err.println("listening on " + listeningOn);
-        try (Progress line = new Progress()) {
+        try (Progress line = new Progress(true)) {
             while (!awaitStop(progress == null ? Long.MAX_VALUE : Progress.INTERVAL_NANOS)) {
                 if (progress != null) {
                     line.show(progress);

@@ -13,7 +13,7 @@ import java.util.Map;
 
 /**
  * Counts the frames that a command could make nothing of, so that it never finds nothing in silence. One thread counts,
- * by {@link #add} or as a handler that passes everything on.
+ * by a call or as a handler that passes everything on.
  */
 final class Undecoded extends ChannelInboundHandlerAdapter implements AutoCloseable {
     private final PacketHeaders headers = new PacketHeaders();
@@ -23,17 +23,24 @@ final class Undecoded extends ChannelInboundHandlerAdapter implements AutoClosea
         counts.computeIfAbsent(linkType, unused -> new long[1])[0]++;
     }
 
+    /** Counts a frame that may hold an IP packet which cannot be found. */
+    void check(ByteBuf frame) {
+        if (!headers.decode(frame) && headers.isUndecodable()) {
+            add(frame instanceof FrameBuf known ? known.linkType() : LinkType.ETHERNET);
+        }
+    }
+
     @Override
     public void channelRead(ChannelHandlerContext ctx, Object message) {
         if (message instanceof FrameBatch batch) {
             while (batch.next()) {
-                if (!batch.isLeftOut(batch.index()) && !headers.decode(batch)) {
+                if (!batch.isLeftOut(batch.index()) && !headers.decode(batch) && headers.isUndecodable()) {
                     add(batch.linkType());
                 }
             }
             batch.rewind();
-        } else if (message instanceof ByteBuf frame && !headers.decode(frame)) {
-            add(frame instanceof FrameBuf known ? known.linkType() : LinkType.ETHERNET);
+        } else if (message instanceof ByteBuf frame) {
+            check(frame);
         }
         ctx.fireChannelRead(message);
     }

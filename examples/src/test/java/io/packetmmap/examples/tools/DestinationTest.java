@@ -57,6 +57,8 @@ class DestinationTest {
         "-w t -W 2, -W needs -C or -G",
         "-w - -C 1, need -w with the name of a file",
         "-G 1, need -w with the name of a file",
+        "-w t -z gzip, -z needs -C or -G",
+        "-w t -z gzip -C 1 -G 1 -W 2, -W cannot bound",
         "-w t -C 0, must be above 0",
         "-w t -C 1x, -C takes a size",
         "-w t%Q -G 1, has %Q"

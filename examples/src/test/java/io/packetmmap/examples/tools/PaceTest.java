@@ -5,6 +5,7 @@ import static org.assertj.core.api.Assertions.assertThatIllegalArgumentException
 
 import java.util.stream.Collectors;
 import java.util.stream.Stream;
+import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
 import org.junit.jupiter.params.provider.ValueSource;
@@ -24,6 +25,10 @@ class PaceTest {
         "--pps 200, 100 110 130, 0 5 10",
         "--mbps 0.5, 100 110 130, 0 16 32",
         "-t, 100 110 130, 0 0 0",
+        "--maxsleep 15, 100 110 130 900, 0 10 25 40",
+        "--maxsleep 2 --pps 200, 100 110 130, 0 2 4",
+        "--maxsleep 2 --mbps 0.5, 100 110 130, 0 2 4",
+        "--pps 200 --pps-multi 2, 1 2 3 4 5, 0 0 10 10 20",
         // Two frames out of order, a time that is missing, and two files joined.
         "'', 100 130 120 140, 0 30 30 40",
         "'', 100 0 120, 0 0 20",
@@ -42,8 +47,29 @@ class PaceTest {
     }
 
     @ParameterizedTest
-    @ValueSource(strings = {"-t -x 2", "-p 1 -M 1", "-x 0", "-M -1", "-p NaN"})
+    @ValueSource(
+            strings = {
+                "-t -x 2",
+                "-p 1 -M 1",
+                "-x 0",
+                "-M -1",
+                "-p NaN",
+                "--pps-multi 2",
+                "-p 1 --pps-multi 0",
+                "--maxsleep -1"
+            })
     void refusesTwoPacesOrNone(String flags) {
         assertThatIllegalArgumentException().isThrownBy(pace(flags)::check);
+    }
+
+    @Test
+    void aLoopFollowsTheLastOneAfterTheDelay() {
+        Pace pace = pace("--loopdelay-ms 7");
+        pace.next(0, 60);
+        pace.next(1_000_000, 60);
+        pace.startFile();
+        pace.startLoop();
+
+        assertThat(pace.next(0, 60)).isEqualTo(8_000_000);
     }
 }

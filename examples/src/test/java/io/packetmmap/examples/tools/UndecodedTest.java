@@ -18,7 +18,8 @@ class UndecodedTest {
         FrameBatch batch = CompositeFrameBatch.newInstance()
                 .add(frame(147, UDP, 0))
                 .add(frame(101, UDP, 0))
-                .add(frame(1, ETHERNET + "88b5", 0));
+                .add(frame(1, ETHERNET + "0806", 0))
+                .add(frame(1, ETHERNET + "0800 45", 0));
 
         channel.writeInbound(frame(147, UDP, 0), frame(101, UDP, 0), batch);
 

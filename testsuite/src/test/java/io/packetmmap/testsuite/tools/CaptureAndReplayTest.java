@@ -116,12 +116,13 @@ class CaptureAndReplayTest extends ExampleTest {
     @ParameterizedTest
     @CsvSource({"'',200000", "'--pps 5 ',1"})
     void replayKeepsTheTimingOrARateAndShowsProgressOnATerminal(String flags, int microsApart) throws Exception {
-        Tcpdump witness = tcpdump(veth.b(), "");
+        Tcpdump witness = tcpdump(veth.a(), "");
         Path file = Pcaps.write(directory.resolve("in.pcap"), Frames.range(0, 6, 64), microsApart);
         String terminal = Shell.run(onTerminal("replay -i " + veth.a() + " " + flags + file));
 
         List<Pcaps.Entry> seen = witness.entries(6);
-        assertThat(seen.get(5).nanos() - seen.get(0).nanos()).isBetween(500_000_000L, 5_000_000_000L);
+        // No frame is early, however long the first one took. The witness sees each during its send().
+        assertThat(seen.get(5).nanos() - seen.get(0).nanos()).isBetween(999_000_000L, 5_000_000_000L);
         assertThat(terminal).containsPattern("\r\033\\[K\\d sent").contains("6 sent, 0 not sent");
     }
 

@@ -4,6 +4,7 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.packetmmap.testsuite.lab.Child;
 import io.packetmmap.testsuite.lab.Frames;
+import io.packetmmap.testsuite.lab.Host;
 import io.packetmmap.testsuite.lab.Pcaps;
 import io.packetmmap.testsuite.lab.Shell;
 import io.packetmmap.testsuite.lab.Tcpdump;
@@ -60,11 +61,11 @@ class EverydayFlagsTest extends ExampleTest {
 
     @Test
     void namesAFlagThatItLacksAndListsInterfaces() throws Exception {
-        Child capture = start(example("capture -nnvi " + veth.b()));
+        Child capture = start(example("capture -nnIi " + veth.b()));
 
         assertThat(Shell.run(example("capture -D"))).containsPattern("\\d\\." + veth.b() + " ");
         assertThat(capture.exitCode()).isEqualTo(2);
-        assertThat(capture.errors()).isEqualTo("error: capture has no flag -v (see --help)\n");
+        assertThat(capture.errors()).isEqualTo("error: capture has no flag -I (see --help)\n");
     }
 
     @Test
@@ -100,6 +101,51 @@ class EverydayFlagsTest extends ExampleTest {
                 .map(file -> file.getFileName().toString())
                 .containsExactly("out1.", "out2.", "out2.1", "out3.");
         assertThat(framesIn(written())).containsExactlyElementsOf(traffic());
+    }
+
+    @Test
+    void keepsTheNewestFilesOfAllPeriodsInMicroseconds() throws Exception {
+        Shell.run(example(
+                "capture --micro -r " + save(traffic()) + " -C 0.1 -G 1 -W 2 -w " + directory.resolve("out%s.")));
+
+        assertThat(written()).map(file -> file.getFileName().toString()).containsExactly("out2.1", "out3.0");
+        assertThat(Files.readAllBytes(written().get(1))).contains(0xa1, 0xb2, 0xc3, 0xd4);
+    }
+
+    @Test
+    void capturesOnTheFirstInterfaceThatIsUpAndCompressesEachFile() throws Exception {
+        Host host = newHost().take(veth.b(), "192.0.2.2").awaitUp(veth.b());
+        Child capture = host.call(() -> listening("capture --immediate-mode --print -c 25 -C 10k -z gzip -w "
+                + directory.resolve("out") + " ether proto " + Frames.TYPE));
+        tcpreplay(veth.a(), Frames.range(0, 25, 1000));
+
+        assertThat(capture.exitCode()).isZero();
+        assertThat(capture.output()).hasLineCount(25);
+        assertThat(written())
+                .map(file -> file.getFileName().toString())
+                .containsExactly("out.gz", "out1.gz", "out2.gz");
+    }
+
+    @Test
+    void replaysAPreloadedPipeForSomeTimeWithTheAddressesThatTcpreplayMakes() throws Exception {
+        Path file = save(List.of(Frames.udp(1, 2), Frames.udp(3, 4)));
+        Tcpdump witness = tcpdump(veth.b(), "");
+        Shell.run("tcpreplay -tK --unique-ip --loop 3 -i " + veth.a() + " " + file);
+        // The seventh frame would be due after the 6 s. The first six are due at once.
+        Child replay = start(example(
+                "replay -qvK --unique-ip --loop 0 --stats 0 --pps 1 --pps-multi 6 --duration 6 -i " + veth.a() + " -"));
+        try (OutputStream pipe = replay.process().getOutputStream()) {
+            Files.copy(file, pipe);
+        }
+
+        assertThat(replay.exitCode()).isZero();
+        assertThat(replay.output()).hasLineCount(6);
+        assertThat(replay.errors())
+                .startsWith("2 sent in ")
+                .contains("4 sent in ")
+                .endsWith("6 sent, 0 not sent\n");
+        List<byte[]> seen = witness.frames(12);
+        assertThat(seen.subList(6, 12)).containsExactlyElementsOf(seen.subList(0, 6));
     }
 
     @Test
