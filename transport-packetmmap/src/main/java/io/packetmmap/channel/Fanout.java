@@ -12,6 +12,7 @@ import io.netty.util.concurrent.GlobalEventExecutor;
 import io.netty.util.concurrent.Promise;
 import io.packetmmap.filter.PacketFilter;
 import io.packetmmap.internal.bpf.Filter;
+import io.packetmmap.internal.bpf.InnerHash;
 import io.packetmmap.internal.bpf.Program;
 import io.packetmmap.internal.socket.FanoutGroups;
 import io.packetmmap.internal.sys.Linux;
@@ -51,9 +52,38 @@ public final class Fanout {
         return new Fanout(mode, 0, FanoutGroups.UNIQUE_ID, null);
     }
 
-    /** Shares by the hash of the flow: both directions of an IP flow stay on one channel. */
+    /**
+     * Shares by the hash of the flow: both directions of an IP flow stay on one channel. For the flows inside tunnels,
+     * use {@link #innerHash()}.
+     */
     public static Fanout hash() {
         return of(Linux.PACKET_FANOUT_HASH);
+    }
+
+    /**
+     * Shares by the flow that {@code PacketHeaders.decodeInnermost()} finds. Both directions of it stay on one channel,
+     * whether each comes plain or in IP in IP, GRE, ERSPAN, VXLAN, Geneve or GTP-U. It needs no privilege beyond the
+     * channel's. Frames without IP all go to one channel.
+     *
+     * <p>The fragments of a packet stay together. As with {@link #hash()}, they go by their addresses alone, since most
+     * have no ports, and so may miss the channel of their flow. {@link #withDefrag()} mends that if the outermost header
+     * is the fragmented one, and is IPv4.
+     *
+     * <p>It follows 4 tunnels inside each other, and in each layer 4 tags, 8 MPLS labels, and 6 extension headers of
+     * IPv6 or GTP. Where there are more, it goes by the last IP header that it has reached. An outgoing frame must start
+     * with an Ethernet or an IP header.
+     */
+    public static Fanout innerHash() {
+        return innerHash(new int[0]);
+    }
+
+    /**
+     * Like {@link #innerHash()}, and also takes UDP to these ports for VXLAN, as {@code PacketHeaders.addVxlanPort} does.
+     *
+     * @throws IllegalArgumentException if a port is not from 1 to 65535, or there are more than 64
+     */
+    public static Fanout innerHash(int... vxlanPorts) {
+        return new Fanout(Linux.PACKET_FANOUT_CBPF, 0, FanoutGroups.UNIQUE_ID, InnerHash.program(vxlanPorts));
     }
 
     /**

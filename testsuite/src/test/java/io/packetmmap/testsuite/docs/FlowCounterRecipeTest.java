@@ -3,13 +3,17 @@ package io.packetmmap.testsuite.docs;
 import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
 
+import io.packetmmap.link.EtherType;
 import io.packetmmap.testsuite.lab.Child;
 import io.packetmmap.testsuite.lab.Frames;
 import io.packetmmap.testsuite.lab.LabTest;
 import io.packetmmap.testsuite.lab.Shell;
+import io.packetmmap.testsuite.lab.Veth;
 import java.io.IOException;
+import java.nio.ByteBuffer;
 import java.nio.file.Files;
 import java.nio.file.Path;
+import java.util.ArrayList;
 import java.util.List;
 import java.util.stream.Collectors;
 import java.util.stream.IntStream;
@@ -50,6 +54,28 @@ class FlowCounterRecipeTest extends LabTest {
         assertThat(lines.stream().map(line -> line.channel + line.flow).distinct())
                 .hasSize(FLOWS);
         assertThat(lines.stream().map(Line::channel).distinct()).hasSize(2);
+
+        List<byte[]> tunnelled = new ArrayList<>();
+        tunnelled.add(inVxlan(50_000, Frames.ethernet(Veth.MAC_B, Veth.MAC_A, EtherType.ARP, new byte[28])));
+        for (int n = 0; n < FLOWS; n++) {
+            tunnelled.add(inVxlan(40_000 + n, frames.get(n)));
+        }
+        tcpreplay(veth.a(), tunnelled);
+
+        await(
+                "the tunnel's",
+                () -> lines(counter).stream().mapToInt(Line::frames).sum() > FRAMES + FLOWS);
+        assertThat(lines(counter).stream().map(line -> line.channel + line.flow).distinct())
+                .as("the same flows on the same loops, and the tunnel's own for ARP")
+                .hasSize(FLOWS + 1)
+                .filteredOn(flow -> flow.contains(":4789"))
+                .hasSize(1);
+    }
+
+    private static byte[] inVxlan(int fromPort, byte[] frame) {
+        byte[] datagram = Frames.udpHeaderAnd(fromPort, 4789, 8 + frame.length);
+        ByteBuffer.wrap(datagram).put(8, (byte) 8).put(16, frame);
+        return Frames.ethernet(Veth.MAC_B, Veth.MAC_A, EtherType.IPV4, Frames.ipv4(17, 0, datagram));
     }
 
     private static List<Line> lines(Child counter) throws IOException {

@@ -81,12 +81,21 @@ public final class Assembler {
         return new Assembler(linkType, null, Integer.MAX_VALUE).assemble(condition);
     }
 
+    /** A fanout program returns a number of its own, and is the same on every link. */
+    static Assembler forFanout() {
+        return new Assembler(LinkType.RAW_IP, "", 0);
+    }
+
     private List<Instruction> assemble(Condition condition) throws IOException {
         condition.emit(this, accept, reject);
         place(accept);
         add(BPF_RET, snapLength);
         place(reject);
         add(BPF_RET, 0);
+        return link();
+    }
+
+    List<Instruction> link() {
         return code.link();
     }
 
