@@ -1,6 +1,8 @@
 package io.packetmmap.codec;
 
+import java.util.ArrayList;
 import java.util.Arrays;
+import java.util.List;
 import java.util.StringJoiner;
 
 /**
@@ -10,7 +12,18 @@ import java.util.StringJoiner;
  * <p>Each is one entry, with its sort above 40 bits of id. The addresses of a tunnel's two ends are kept beside them.
  */
 final class Enclosure {
+    /** An outer packet's checksum, which covers the pseudo-header and the bytes from the start to the end. */
+    static final class Cover {
+        int protocol;
+        int start;
+        int field;
+        int end;
+        boolean whole;
+        long pseudoHeader;
+    }
+
     static final long[] NOTHING = {};
+    static final long NO_ID = -1;
 
     private static final TunnelKind[] KINDS = TunnelKind.values();
     private static final int SORT_SHIFT = 40;
@@ -23,7 +36,10 @@ final class Enclosure {
     /** An entry, and four words of addresses. */
     private static final int STRIDE = 5;
 
-    final OuterChecksums checksums = new OuterChecksums();
+    /** The outermost comes first. Those from {@link #coverCount} on wait to be used again. */
+    final List<Cover> covers = new ArrayList<>();
+
+    int coverCount;
 
     /** One array of each usual length, so that a look-up makes no garbage. */
     private final long[][] lent = new long[16][];
@@ -31,21 +47,21 @@ final class Enclosure {
     private long[] words = NOTHING;
     private int size;
     private int markedSize;
-    private int markedChecksums;
+    private int markedCovers;
 
     void clear() {
         size = 0;
-        checksums.count = 0;
+        coverCount = 0;
     }
 
     void mark() {
         markedSize = size;
-        markedChecksums = checksums.count;
+        markedCovers = coverCount;
     }
 
     void backToMark() {
         size = markedSize;
-        checksums.count = markedChecksums;
+        coverCount = markedCovers;
     }
 
     /** A priority tag has the id 0, and is on the same network as no tag. */
@@ -55,23 +71,30 @@ final class Enclosure {
         }
     }
 
-    void addQuote(Walk error) {
-        addWithEnds(error, QUOTE, Walk.ABSENT);
+    void addQuote() {
+        add(QUOTE, NO_ID);
     }
 
-    void addTunnel(Walk outer, TunnelKind kind, long id) {
-        addWithEnds(outer, Arrays.binarySearch(KINDS, kind), id);
+    void addTunnel(TunnelKind kind, long id) {
+        add(Arrays.binarySearch(KINDS, kind), id);
     }
 
-    private void addWithEnds(Walk outer, long sort, long id) {
-        int at = add(sort, id);
-        words[at + 1] = outer.sourceHigh;
-        words[at + 2] = outer.sourceLow;
-        words[at + 3] = outer.destinationHigh;
-        words[at + 4] = outer.destinationLow;
+    /** Gives the last entry the addresses of its outer packet. */
+    void setEnds(long sourceHigh, long sourceLow, long destinationHigh, long destinationLow) {
+        words[size - 4] = sourceHigh;
+        words[size - 3] = sourceLow;
+        words[size - 2] = destinationHigh;
+        words[size - 1] = destinationLow;
     }
 
-    private int add(long sort, long id) {
+    Cover addCover() {
+        if (coverCount == covers.size()) {
+            covers.add(new Cover());
+        }
+        return covers.get(coverCount++);
+    }
+
+    private void add(long sort, long id) {
         int at = size;
         size += STRIDE;
         if (size > words.length) {
@@ -79,7 +102,6 @@ final class Enclosure {
         }
         words[at] = (sort << SORT_SHIFT) | (id + 1);
         Arrays.fill(words, at + 1, size, 0);
-        return at;
     }
 
     boolean isQuote() {
@@ -144,7 +166,7 @@ final class Enclosure {
         StringJoiner text = new StringJoiner(", ");
         for (long entry : network) {
             String name = sort(entry) == VLAN ? "VLAN" : KINDS[sort(entry)].name();
-            text.add(id(entry) == Walk.ABSENT ? name : name + " " + id(entry));
+            text.add(id(entry) == NO_ID ? name : name + " " + id(entry));
         }
         return text.toString();
     }

@@ -35,6 +35,15 @@ final class IpWalk {
         return field == 0 ? walk.impliedLength : field + (version4 ? 0 : V6_LENGTH);
     }
 
+    static long identification(Walk walk) {
+        if (walk.ipVersion == 4) {
+            return walk.shortAt(walk.network + IpLayout.V4_IDENTIFICATION);
+        }
+        return walk.fragment == 0
+                ? Walk.ABSENT
+                : Integer.toUnsignedLong(walk.intAt(walk.fragmentHeader + IpLayout.FRAGMENT_IDENTIFICATION));
+    }
+
     /** Returns whether the walk can go on. */
     private static boolean ipv4(Walk walk) {
         int at = walk.payload;

@@ -88,7 +88,7 @@ final class LinkTable {
         };
     }
 
-    private static int rawIp(Walk walk) {
+    static int rawIp(Walk walk) {
         if (!walk.has(walk.payload, 1, "the frame is empty")) {
             return STOP;
         }

@@ -42,6 +42,13 @@ final class LinkWalk {
         return walk.ipVersion != 0;
     }
 
+    /** Walks a packet that was joined from fragments, and returns whether it has an IP header. */
+    static boolean joined(Walk walk, int from, int to) {
+        walk.beginJoined(from, to);
+        follow(walk, LinkTable.rawIp(walk));
+        return walk.ipVersion != 0;
+    }
+
     static void ethernet(Walk walk) {
         follow(walk, ethernetHeader(walk));
     }

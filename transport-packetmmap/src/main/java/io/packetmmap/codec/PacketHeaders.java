@@ -32,28 +32,21 @@ import org.jspecify.annotations.Nullable;
 public final class PacketHeaders {
     final Walk walk = new Walk();
 
-    private @Nullable FlowKey probe;
+    private final FlowKeys keys = new FlowKeys();
     private @Nullable TunnelWalk tunnels;
-    private boolean vlansApart;
-    private boolean tunnelsApart;
 
     /** Creates an instance that has found nothing yet. */
     public PacketHeaders() {}
 
-    /**
-     * Takes UDP to this port for VXLAN from here on, as it does to 4789 and 8472.
-     *
-     * @throws IllegalArgumentException unless the port is 1 to 65535
-     */
+    /** Takes UDP to this port, of 1 to 65535, for VXLAN from here on, as it does to 4789 and 8472. */
     public PacketHeaders addVxlanPort(int port) {
-        Fields.checkRange("port", port, 1, 0xffff);
         tunnels().addVxlanPort(port);
         return this;
     }
 
     /** Sets whether flow keys differ by the ids of all VLAN tags so far. They do not by default. */
     public PacketHeaders keepVlansApart(boolean apart) {
-        vlansApart = apart;
+        keys.vlansApart = apart;
         return this;
     }
 
@@ -62,7 +55,7 @@ public final class PacketHeaders {
      * GTP-U has an id for each direction, so there {@link FlowKey#reversed()} is then not the key of the answers.
      */
     public PacketHeaders keepTunnelsApart(boolean apart) {
-        tunnelsApart = apart;
+        keys.tunnelsApart = apart;
         return this;
     }
 
@@ -109,9 +102,7 @@ public final class PacketHeaders {
      */
     public boolean decodeJoined(ByteBuf packet) {
         walk.wrap(packet);
-        walk.beginJoined(packet.readerIndex(), packet.writerIndex());
-        LinkWalk.follow(walk, LinkTable.step(walk, LinkType.RAW_IP.code()));
-        return walk.ipVersion != 0;
+        return LinkWalk.joined(walk, packet.readerIndex(), packet.writerIndex());
     }
 
     /**
@@ -131,11 +122,7 @@ public final class PacketHeaders {
      * @return whether it moved
      */
     public boolean decodeInnermost() {
-        boolean moved = false;
-        while (tunnels().enterTunnel(true)) {
-            moved = true;
-        }
-        return moved;
+        return tunnels().enterAll();
     }
 
     /**
@@ -284,26 +271,19 @@ public final class PacketHeaders {
 
     /** Returns IPv6's hop limit, or IPv4's time to live. */
     public int hopLimit() {
-        return walk.ipVersion == 0
-                ? Walk.ABSENT
-                : walk.byteAt(walk.network + (walk.ipVersion == 4 ? IpLayout.V4_TIME_TO_LIVE : IpLayout.V6_HOP_LIMIT));
+        int field = walk.ipVersion == 4 ? IpLayout.V4_TIME_TO_LIVE : IpLayout.V6_HOP_LIMIT;
+        return walk.ipVersion == 0 ? Walk.ABSENT : walk.byteAt(walk.network + field);
     }
 
     /** Returns IPv6's traffic class, or IPv4's type of service: six bits of DSCP, and two of ECN. */
     public int trafficClass() {
-        return walk.ipVersion == 0
-                ? Walk.ABSENT
-                : (walk.shortAt(walk.network) >>> (walk.ipVersion == 4 ? 0 : 4)) & 0xff;
+        int shift = walk.ipVersion == 4 ? 0 : 4;
+        return walk.ipVersion == 0 ? Walk.ABSENT : (walk.shortAt(walk.network) >>> shift) & 0xff;
     }
 
     /** Returns the number that the fragments of one packet share. Of IPv6 packets, only fragments have it. */
     public long identification() {
-        if (walk.ipVersion == 4) {
-            return walk.shortAt(walk.network + IpLayout.V4_IDENTIFICATION);
-        }
-        return walk.fragment == 0
-                ? Walk.ABSENT
-                : Integer.toUnsignedLong(walk.intAt(walk.fragmentHeader + IpLayout.FRAGMENT_IDENTIFICATION));
+        return IpWalk.identification(walk);
     }
 
     /** Returns whether this is only a part of an IP packet, which an {@link IpReassembler} can join to the others. */
@@ -338,9 +318,8 @@ public final class PacketHeaders {
 
     /** Returns the bits of {@link TcpFlags}, or 0 without TCP. Like the next three, it needs no whole options. */
     public int tcpFlags() {
-        return hasTcpFields()
-                ? walk.shortAt(walk.networkHeaderEnd + IpLayout.TCP_OFFSET_AND_FLAGS) & IpLayout.TCP_FLAG_BITS
-                : 0;
+        int index = walk.networkHeaderEnd + IpLayout.TCP_OFFSET_AND_FLAGS;
+        return walk.hasTcpFields() ? walk.shortAt(index) & IpLayout.TCP_FLAG_BITS : 0;
     }
 
     /** Returns TCP's sequence number. */
@@ -355,15 +334,11 @@ public final class PacketHeaders {
 
     /** Returns TCP's window, unscaled. */
     public int tcpWindow() {
-        return hasTcpFields() ? walk.shortAt(walk.networkHeaderEnd + IpLayout.TCP_WINDOW) : Walk.ABSENT;
+        return walk.hasTcpFields() ? walk.shortAt(walk.networkHeaderEnd + IpLayout.TCP_WINDOW) : Walk.ABSENT;
     }
 
     private long tcpNumber(int field) {
-        return hasTcpFields() ? Integer.toUnsignedLong(walk.intAt(walk.networkHeaderEnd + field)) : Walk.ABSENT;
-    }
-
-    private boolean hasTcpFields() {
-        return walk.protocol == IpProtocol.TCP && walk.startsTransportWith(IpLayout.TCP_LENGTH);
+        return walk.hasTcpFields() ? Integer.toUnsignedLong(walk.intAt(walk.networkHeaderEnd + field)) : Walk.ABSENT;
     }
 
     /**
@@ -391,20 +366,12 @@ public final class PacketHeaders {
      */
     public FlowKey flowKey() {
         walk.requireIp();
-        long[] network = network();
-        return new FlowKey().set(walk, network.length == 0 ? network : network.clone());
+        return keys.newKey(walk);
     }
 
     /** Returns what {@code flows.get(flowKey())} would, without making a key; null if there is no IP header. */
     public <V> @Nullable V lookUp(Map<FlowKey, V> flows) {
-        if (probe == null) {
-            probe = new FlowKey();
-        }
-        return walk.ipVersion == 0 ? null : flows.get(probe.set(walk, network()));
-    }
-
-    private long[] network() {
-        return vlansApart || tunnelsApart ? walk.enclosure().network(vlansApart, tunnelsApart) : Enclosure.NOTHING;
+        return walk.ipVersion == 0 ? null : flows.get(keys.probe(walk));
     }
 
     /** Verifies the checksum of the IPv4 header. */
@@ -468,9 +435,8 @@ public final class PacketHeaders {
     /** Returns one line that is safe to print, such as {@code TCP 192.0.2.1:1024 > 192.0.2.2:80 [SYN]}. */
     @Override
     public String toString() {
-        StringBuilder text = new StringBuilder(
-                walk.ipVersion == 0 ? "no IP header" : flowKey().toString());
-        if (walk.isAccessible() && hasTcpFields()) {
+        StringBuilder text = new StringBuilder(walk.ipVersion == 0 ? "no IP header" : "" + flowKey());
+        if (walk.isAccessible() && walk.hasTcpFields()) {
             text.append(' ').append(TcpFlags.toString(tcpFlags()));
         } else if (walk.isAccessible() && walk.carriesIcmp()) {
             text.append(" type ").append(icmpType()).append(" code ").append(icmpCode());

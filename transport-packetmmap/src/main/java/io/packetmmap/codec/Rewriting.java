@@ -6,7 +6,6 @@ import io.netty.buffer.ByteBuf;
 import io.packetmmap.link.FrameBatch;
 import java.net.Inet4Address;
 import java.net.InetAddress;
-import org.jspecify.annotations.Nullable;
 
 /** Changes an address or a port in place, and adjusts every checksum that covers it by the difference. */
 final class Rewriting {
@@ -20,7 +19,7 @@ final class Rewriting {
         }
         FrameBatch batch = walk.beginEdit();
         boolean pending = isPending(walk);
-        OuterChecksums outer = noteOuter(walk, pending);
+        int outer = OuterChecksums.before(walk, pending);
         long before = PseudoHeader.addresses(walk);
         long high = IpAddresses.high(address);
         long low = IpAddresses.low(address);
@@ -51,9 +50,7 @@ final class Rewriting {
         } else {
             adjustTransport(walk, before, after);
         }
-        if (outer != null) {
-            outer.after(walk, pending, false);
-        }
+        OuterChecksums.after(walk, outer, pending, false);
         walk.endEdit(batch);
     }
 
@@ -64,7 +61,7 @@ final class Rewriting {
         }
         FrameBatch batch = walk.beginEdit();
         boolean pending = isPending(walk);
-        OuterChecksums outer = noteOuter(walk, pending);
+        int outer = OuterChecksums.before(walk, pending);
         int index = walk.networkHeaderEnd + (source ? 0 : 2);
         int old = walk.shortAt(index);
         walk.buffer().setShort(index, port);
@@ -73,9 +70,7 @@ final class Rewriting {
         if (!pending) {
             adjustTransport(walk, old, port);
         }
-        if (outer != null) {
-            outer.after(walk, pending, false);
-        }
+        OuterChecksums.after(walk, outer, pending, false);
         walk.endEdit(batch);
     }
 
@@ -92,22 +87,12 @@ final class Rewriting {
 
     static boolean completeChecksums(Walk walk) {
         FrameBatch batch = walk.beginEdit();
-        boolean pending = walk.outerChecksums() != null && isPending(walk);
-        OuterChecksums outer = noteOuter(walk, pending);
+        boolean pending = walk.isCovered() && isPending(walk);
+        int outer = OuterChecksums.before(walk, pending);
         boolean whole = Checksums.complete(walk);
-        if (outer != null) {
-            outer.after(walk, pending, true);
-        }
+        OuterChecksums.after(walk, outer, pending, true);
         walk.endEdit(batch);
         return whole;
-    }
-
-    private static @Nullable OuterChecksums noteOuter(Walk walk, boolean pending) {
-        OuterChecksums outer = walk.outerChecksums();
-        if (outer != null) {
-            outer.before(walk, pending);
-        }
-        return outer;
     }
 
     /** Looks at the field first, so as to add up the payload only in the rare case of doubt. */

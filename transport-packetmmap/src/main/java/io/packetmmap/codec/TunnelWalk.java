@@ -1,5 +1,6 @@
 package io.packetmmap.codec;
 
+import static io.packetmmap.codec.Enclosure.NO_ID;
 import static io.packetmmap.internal.wire.Tunnels.BRIDGED_ETHERNET;
 import static io.packetmmap.internal.wire.Tunnels.ERSPAN_III;
 import static io.packetmmap.internal.wire.Tunnels.ERSPAN_III_LENGTH;
@@ -50,7 +51,16 @@ final class TunnelWalk {
     }
 
     void addVxlanPort(int port) {
+        Fields.checkRange("port", port, 1, 0xffff);
         addedVxlanPorts.set(port);
+    }
+
+    boolean enterAll() {
+        boolean moved = false;
+        while (enterTunnel(true)) {
+            moved = true;
+        }
+        return moved;
     }
 
     boolean enterTunnel(boolean onlyToIp) {
@@ -60,8 +70,8 @@ final class TunnelWalk {
         needsIp = onlyToIp;
         int at = walk.payload;
         return switch (walk.protocol) {
-            case IpProtocol.IPV4 -> enter(TunnelKind.IP_IN_IP, Walk.ABSENT, at, EtherType.IPV4);
-            case IpProtocol.IPV6 -> enter(TunnelKind.IP_IN_IP, Walk.ABSENT, at, EtherType.IPV6);
+            case IpProtocol.IPV4 -> enter(TunnelKind.IP_IN_IP, NO_ID, at, EtherType.IPV4);
+            case IpProtocol.IPV6 -> enter(TunnelKind.IP_IN_IP, NO_ID, at, EtherType.IPV6);
             case IpProtocol.GRE -> holds(at, GRE_LENGTH) && gre(at);
             case IpProtocol.UDP -> holds(at, UDP_TUNNEL_LENGTH) && udp(at, walk.ports & 0xffff);
             default -> false;
@@ -78,12 +88,12 @@ final class TunnelWalk {
             return false;
         }
         if (type == ERSPAN_I_OR_II && (flags & GRE_HAS_SEQUENCE) == 0) {
-            return enter(TunnelKind.ERSPAN, Walk.ABSENT, inner, BRIDGED_ETHERNET);
+            return enter(TunnelKind.ERSPAN, NO_ID, inner, BRIDGED_ETHERNET);
         }
         if (type == ERSPAN_I_OR_II || type == ERSPAN_III) {
             return holds(inner, ERSPAN_II_LENGTH) && erspan(inner);
         }
-        long id = (flags & GRE_HAS_KEY) == 0 ? Walk.ABSENT : Integer.toUnsignedLong(walk.intAt(key));
+        long id = (flags & GRE_HAS_KEY) == 0 ? NO_ID : Integer.toUnsignedLong(walk.intAt(key));
         return enter(TunnelKind.GRE, id, inner, type);
     }
 
@@ -150,7 +160,7 @@ final class TunnelWalk {
         if (!holds(inner, 0)) {
             return false;
         }
-        leave().addTunnel(walk, kind, id);
+        leave().addTunnel(kind, id);
         return arrive(inner, type);
     }
 
@@ -162,7 +172,7 @@ final class TunnelWalk {
         needsIp = true;
         int length = quoteLength(at, walk.byteAt(at));
         int vlanId = walk.vlanId;
-        leave().addQuote(walk);
+        leave().addQuote();
         walk.beginQuote(length > 0 && holds(walk.payload, length) ? walk.payload + length : walk.end);
         boolean found = arrive(walk.payload, LinkWalk.byIpVersion(walk, walk.payload));
         walk.vlanId = vlanId;
@@ -188,15 +198,17 @@ final class TunnelWalk {
         Enclosure enclosure = walk.enclosure();
         enclosure.mark();
         outer.copyFindings(walk);
-        if (walk.protocol != IpProtocol.GRE) {
-            enclosure.checksums.add(walk, Checksums.transportField(walk));
-        } else if ((walk.shortAt(walk.transport) & GRE_HAS_CHECKSUM) != 0) {
-            enclosure.checksums.add(walk, walk.transport + GRE_LENGTH);
+        int checksum = Checksums.transportField(walk);
+        if (checksum != Walk.ABSENT) {
+            OuterChecksums.add(walk, checksum);
+        } else if (walk.protocol == IpProtocol.GRE && (walk.shortAt(walk.transport) & GRE_HAS_CHECKSUM) != 0) {
+            OuterChecksums.add(walk, walk.transport + GRE_LENGTH);
         }
         return enclosure;
     }
 
     private boolean arrive(int inner, int type) {
+        walk.enclosure().setEnds(walk.sourceHigh, walk.sourceLow, walk.destinationHigh, walk.destinationLow);
         walk.forgetLayers(inner);
         walk.opaque = false;
         if (type == BRIDGED_ETHERNET) {

@@ -90,7 +90,7 @@ final class Walk extends FrameBytes {
     /** Begins a walk over a packet that was joined from fragments, inside all that the last of them was in. */
     void beginJoined(int from, int to) {
         int vlan = vlanId;
-        enclosure().checksums.count = 0;
+        enclosure().coverCount = 0;
         begin(from, to);
         enclosed = true;
         opaque = false;
@@ -115,10 +115,9 @@ final class Walk extends FrameBytes {
         return enclosure;
     }
 
-    /** Returns null if no checksum of another packet covers this one. */
-    @Nullable
-    OuterChecksums outerChecksums() {
-        return enclosed && enclosure().checksums.count > 0 ? enclosure().checksums : null;
+    /** Returns whether the checksum of another packet covers this one. */
+    boolean isCovered() {
+        return enclosed && enclosure().coverCount > 0;
     }
 
     void addVlan(int id) {
@@ -243,6 +242,10 @@ final class Walk extends FrameBytes {
     /** Returns whether so many bytes of the transport header are here, be it whole or not. */
     boolean startsTransportWith(int length) {
         return fragment <= MORE_FRAGMENTS && length <= end - networkHeaderEnd;
+    }
+
+    boolean hasTcpFields() {
+        return protocol == IpProtocol.TCP && startsTransportWith(IpLayout.TCP_LENGTH);
     }
 
     boolean carriesIcmp() {

@@ -197,6 +197,11 @@ final class Traffic {
         good("broadcast from no address", d -> d.with(e -> e.source = "0.0.0.0").destination = "255.255.255.255");
         good("source far away", d -> d.source = "198.51.100.7");
         bad("bad IP checksum", d -> d.ipChecksumError = 0x10);
+        addFrames("fragments whose IP checksum is 0", Fate.NOT_DELIVERED, d -> {
+            List<byte[]> fragments = sized(d, 300).fragments(96);
+            fragments.forEach(frame -> ByteBuffer.wrap(frame).putShort(24, (short) 0));
+            return fragments;
+        });
         bad("option past the header", d -> option(d, "1e09aabb"));
         bad("source route", d -> option(d, "8307080a00000100"));
         bad("header length under 20", d -> d.changeIp = ip -> ip.put(0, (byte) 0x44));
