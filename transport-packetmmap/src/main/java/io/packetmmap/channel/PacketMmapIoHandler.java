@@ -14,8 +14,8 @@ import io.packetmmap.internal.loop.RingPoller;
 import java.util.List;
 
 /**
- * Netty's epoll handler, with what only a ring allows: finding frames without a system call, spinning before it sleeps,
- * and fewer wake-ups under load. Epoll TCP and UDP channels run on it too.
+ * Netty's epoll handler, with what only a ring allows: finding frames without a system call, and spinning before it
+ * sleeps. Epoll TCP and UDP channels run on it too.
  *
  * <pre>{@code
  * EventLoopGroup group = new MultiThreadIoEventLoopGroup(1, PacketMmapIoHandler.newFactory());
@@ -41,7 +41,7 @@ public final class PacketMmapIoHandler implements IoHandler {
         this.executor = executor;
         this.epoll = epoll;
         this.spinNanos = spinNanos;
-        rings = new RingPoller(napNanos, System::nanoTime);
+        rings = new RingPoller(napNanos);
         lastEpoll = System.nanoTime();
     }
 
@@ -73,17 +73,17 @@ public final class PacketMmapIoHandler implements IoHandler {
     public int run(IoHandlerContext loop) {
         context.begin(loop);
         long start = context.now();
-        int handled = rings.readDue();
+        int handled = rings.readWatched();
         context.addActiveTimeSince(start, handled);
         boolean mayBlock = handled == 0 && loop.canBlock();
-        if (mayBlock && spinNanos > 0 && rings.hasRings()) {
+        if (mayBlock && spinNanos > 0 && rings.hasSockets()) {
             handled = spin(loop);
             mayBlock = handled == 0 && !woken && loop.canBlock();
             woken = false;
         }
         if (mayBlock) {
             rings.stopWatching();
-            handled += epoll.run(context.blockingFor(rings.napLeft()));
+            handled += epoll.run(context.mayBlock(true));
         } else {
             handled += pollEpollIfDue(System.nanoTime());
         }
@@ -110,7 +110,7 @@ public final class PacketMmapIoHandler implements IoHandler {
             return 0;
         }
         lastEpoll = now;
-        return epoll.run(context.nonBlocking());
+        return epoll.run(context.mayBlock(false));
     }
 
     @Override

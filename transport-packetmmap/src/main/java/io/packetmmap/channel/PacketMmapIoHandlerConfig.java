@@ -1,11 +1,12 @@
 package io.packetmmap.channel;
 
+import io.packetmmap.internal.loop.Moderator;
 import java.time.Duration;
 
 /** How a {@link PacketMmapIoHandler} trades CPU for latency. Not thread-safe; a factory takes a copy of the values. */
 public final class PacketMmapIoHandlerConfig {
     private Duration spin = Duration.ZERO;
-    private Duration moderation = Duration.ofNanos(100_000);
+    private Duration moderation = Duration.ofNanos(Moderator.DEFAULT_NAP_NANOS);
 
     /** Creates the defaults. */
     public PacketMmapIoHandlerConfig() {}
@@ -15,7 +16,7 @@ public final class PacketMmapIoHandlerConfig {
         return spin;
     }
 
-    /** Sets how long the loop watches its rings, at full CPU, before it sleeps. Default: zero. */
+    /** Sets how long a loop with packet channels watches its rings and timers, at full CPU, before it sleeps. Default: zero. */
     public PacketMmapIoHandlerConfig setSpin(Duration spin) {
         this.spin = check("spin", spin);
         return this;
@@ -28,7 +29,8 @@ public final class PacketMmapIoHandlerConfig {
 
     /**
      * Sets how long frames may wait while a V1 or V2 channel is flooded and sends nothing itself. The loop then comes
-     * by at this interval and is not woken for each frame. Zero turns that off. Default: 100 microseconds.
+     * by at this interval and is not woken for each frame. Zero turns that off. Default: 100 microseconds, which also
+     * holds on Netty's own loops.
      */
     public PacketMmapIoHandlerConfig setModeration(Duration moderation) {
         this.moderation = check("moderation", moderation);

@@ -2,6 +2,7 @@ package io.packetmmap.internal.io;
 
 import io.netty.channel.Channel;
 import io.packetmmap.internal.loop.LoopTasks;
+import io.packetmmap.internal.loop.Moderator;
 import io.packetmmap.internal.loop.Readiness;
 import io.packetmmap.internal.loop.YieldingTask;
 import io.packetmmap.internal.ring.RxRing;
@@ -18,7 +19,7 @@ import org.jspecify.annotations.Nullable;
  * Passes frames from the RX ring to the channel, as far as it asks for them. It takes a bounded turn when the kernel
  * signals frames, and further ones for as long as some are left. For the event loop's thread.
  */
-public final class FrameReader implements Readiness.RingListener {
+public final class FrameReader implements Readiness.RingListener, Moderator.Ring {
     public static final int DEFAULT_FRAMES_PER_TURN = 256;
 
     /** A frame in a batch takes less time, so more of them make up for the cost of a turn. */
@@ -37,6 +38,7 @@ public final class FrameReader implements Readiness.RingListener {
     private final boolean batches;
     private final DropReporter drops;
     private final YieldingTask nextTurn;
+    private final Moderator moderator;
 
     /** Null unless the ring is of the kind that can stop. */
     private final @Nullable RingRenewer renewer;
@@ -50,6 +52,7 @@ public final class FrameReader implements Readiness.RingListener {
 
     private volatile boolean requested;
     private boolean inTurn;
+    private boolean watched;
     private long lastSeenEmptyAt;
 
     /** Null while the channel is on no loop. */
@@ -73,6 +76,7 @@ public final class FrameReader implements Readiness.RingListener {
         batches = socket.plan.receiving().batches();
         drops = new DropReporter(channel, events::framesDropped, socket::collectDrops, System::nanoTime);
         nextTurn = new YieldingTask(channel, this::readRing);
+        moderator = new Moderator(channel, this, System::nanoTime);
         boolean canStop = socket.plan.offloads() && !socket.plan.layout().hasBlocks();
         renewer = canStop ? new RingRenewer(channel, events, socket, ring, drops, this::arrangeNextTurn) : null;
         FanoutGroups fanout = socket.plan.receiving().fanout();
@@ -95,6 +99,8 @@ public final class FrameReader implements Readiness.RingListener {
         }
         readiness = null;
         requested = false;
+        watched = false;
+        moderator.stop();
         drops.stop();
         if (renewer != null) {
             renewer.detector.stop();
@@ -238,13 +244,13 @@ public final class FrameReader implements Readiness.RingListener {
         }
     }
 
-    void arrangeNextTurn() {
+    @Override
+    public void arrangeNextTurn() {
         if (readiness != null && !inTurn) {
-
             boolean wanted = isWanted();
             try {
                 // epoll reports a wake-up only if something is ready, and after a drop the socket is merely writable.
-                readiness.setInterest(wanted, wanted && renewer != null);
+                readiness.setInterest(wanted && !watched && !moderator.isNapping(), wanted && renewer != null);
             } catch (RuntimeException wouldStayDeaf) {
                 events.failed(wouldStayDeaf);
                 return;
@@ -267,7 +273,22 @@ public final class FrameReader implements Readiness.RingListener {
     @Override
     public void onReadable() {
         onWritable();
-        readRing();
+        moderator.wake();
+    }
+
+    @Override
+    public boolean setWatched(boolean watched) {
+        if (this.watched == watched || readiness == null) {
+            return false;
+        }
+        this.watched = watched;
+        arrangeNextTurn();
+        return true;
+    }
+
+    @Override
+    public void setNapNanos(long napNanos) {
+        moderator.setNapNanos(napNanos);
     }
 
     @Override
@@ -283,6 +304,6 @@ public final class FrameReader implements Readiness.RingListener {
     /** V3 gathers frames by itself, and a channel that sends may be in a conversation, where delay costs throughput. */
     @Override
     public boolean toleratesDelay() {
-        return !socket.plan.layout().hasBlocks() && ring.slots() >= SLOTS_TO_MODERATE && !hasSentLately.getAsBoolean();
+        return readiness != null && !socket.plan.layout().hasBlocks() && ring.slots() >= SLOTS_TO_MODERATE && !hasSentLately.getAsBoolean();
     }
 }

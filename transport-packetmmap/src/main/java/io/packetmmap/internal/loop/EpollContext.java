@@ -4,14 +4,11 @@ import io.netty.channel.IoHandlerContext;
 import java.util.Objects;
 import org.jspecify.annotations.Nullable;
 
-/** What our I/O handler shows its epoll handler of the loop: it may sleep less, or not at all. */
+/** What our I/O handler shows its epoll handler of the loop: it may not be allowed to sleep. */
 public final class EpollContext implements IoHandlerContext {
-
     private @Nullable IoHandlerContext loop;
     private boolean timed;
     private boolean mayBlock;
-    private long napNanos;
-    private long naps;
     private long activeNanos;
 
     @SuppressWarnings("ReferenceEquality") // It is mostly the same one, and storing it costs a GC barrier.
@@ -27,14 +24,8 @@ public final class EpollContext implements IoHandlerContext {
         return Objects.requireNonNull(loop);
     }
 
-    public EpollContext nonBlocking() {
-        return blockingFor(0);
-    }
-
-    /** Takes the longest sleep, or {@link RingPoller#NO_NAP}. */
-    public EpollContext blockingFor(long nanos) {
-        mayBlock = nanos != 0;
-        napNanos = nanos;
+    public EpollContext mayBlock(boolean mayBlock) {
+        this.mayBlock = mayBlock;
         return this;
     }
 
@@ -62,14 +53,12 @@ public final class EpollContext implements IoHandlerContext {
 
     @Override
     public long delayNanos(long currentTimeNanos) {
-        long delay = loop().delayNanos(currentTimeNanos);
-        return napNanos == RingPoller.NO_NAP ? delay : Math.min(delay, napNanos);
+        return mayBlock ? loop().delayNanos(currentTimeNanos) : 0;
     }
 
-    /** Epoll only compares this with the last one, to see whether its timer is set already. */
     @Override
     public long deadlineNanos() {
-        return napNanos == RingPoller.NO_NAP ? loop().deadlineNanos() : Long.MIN_VALUE + ++naps;
+        return loop().deadlineNanos();
     }
 
     @Override

@@ -23,10 +23,7 @@ final class EpollReadiness implements Readiness, EpollIoHandle {
     final Listener listener;
     private final FileDescriptor fd;
     private final IoRegistration registration;
-    private RingPoller.@Nullable Entry polled;
-    private boolean read;
-    private boolean write;
-    private boolean muted;
+    private @Nullable RingPoller poller;
     private boolean cancelled;
 
     /** A socket that epoll watches pays for a wake-up on each frame that it sends, so it is added only when needed. */
@@ -37,36 +34,25 @@ final class EpollReadiness implements Readiness, EpollIoHandle {
         this.listener = listener;
         registration = Readiness.registerNow(loop, this);
         try {
-            submit(listener.wantsErrors());
+            if (listener.wantsErrors()) {
+                registration.submit(INTERESTS[0]);
+            }
         } catch (RuntimeException e) {
-            registration.cancel();
+            cancel();
             throw e;
         }
     }
 
     /** Called while registering on a loop that has a poller. */
     void offerTo(RingPoller poller) {
-        if (listener instanceof RingListener ring) {
-            polled = poller.add(ring, this::setMuted);
-        }
+        this.poller = poller;
+        poller.add(listener);
     }
 
     @Override
     public void setInterest(boolean read, boolean write) {
-        this.read = read;
-        this.write = write;
-        submit(false);
-    }
-
-    /** Stops or resumes the wake-ups for frames, while the poller comes by on its own. */
-    private void setMuted(boolean muted) {
-        this.muted = muted;
-        submit(false);
-    }
-
-    private void submit(boolean evenIfUnchanged) {
-        int interest = (read && !muted ? 1 : 0) | (write ? 2 : 0);
-        if (!cancelled && (evenIfUnchanged || interest != submitted)) {
+        int interest = (read ? 1 : 0) | (write ? 2 : 0);
+        if (!cancelled && interest != submitted) {
             submitted = interest;
             registration.submit(INTERESTS[interest]);
         }
@@ -74,10 +60,10 @@ final class EpollReadiness implements Readiness, EpollIoHandle {
 
     @Override
     public CompletableFuture<Void> cancel() {
-        cancelled = true;
-        if (polled != null) {
-            polled.remove();
+        if (poller != null && !cancelled) {
+            poller.remove(listener);
         }
+        cancelled = true;
         registration.cancel();
         return CompletableFuture.completedFuture(null);
     }
@@ -92,11 +78,7 @@ final class EpollReadiness implements Readiness, EpollIoHandle {
             listener.onWritable();
         }
         if (ready.contains(EpollIoOps.EPOLLIN) && !cancelled) {
-            if (polled == null) {
-                listener.onReadable();
-            } else {
-                polled.wake();
-            }
+            listener.onReadable();
         }
     }
 

@@ -42,13 +42,11 @@ public interface Readiness {
         /** Reads what there is, if that is wanted, and returns the number of frames. */
         int readRing();
 
-        /** Returns whether frames may wait a moment to be read together. */
-        boolean toleratesDelay();
+        /** Turns the wake-ups off while a spin comes by, or on again. Returns whether that is a change. */
+        boolean setWatched(boolean watched);
 
-        @Override
-        default void onReadable() {
-            readRing();
-        }
+        /** See {@link Moderator#setNapNanos}. */
+        void setNapNanos(long napNanos);
     }
 
     void setInterest(boolean read, boolean write);
