@@ -13,7 +13,7 @@ import io.packetmmap.testsuite.lab.LabTest;
 import io.packetmmap.testsuite.lab.Shell;
 import io.packetmmap.testsuite.lab.Veth;
 import java.nio.ByteBuffer;
-import java.util.Arrays;
+import java.nio.file.Path;
 import java.util.List;
 import java.util.stream.Stream;
 import org.junit.jupiter.api.Test;
@@ -22,25 +22,11 @@ import org.junit.jupiter.api.Test;
 class ChannelPagesTest extends LabTest {
     private static final List<String> PAGES = List.of("channels.md", "batches.md", "recipes/cyclic-sender.md");
 
-    /** Runs the main method of each argument, which is a class and its own arguments. */
-    static final class Launcher {
-        public static void main(String[] programs) throws Exception {
-            for (String program : programs) {
-                String[] words = program.split(" ", -1);
-                Class.forName(words[0]).getMethod("main", String[].class).invoke(null, (Object)
-                        Arrays.copyOfRange(words, 1, words.length));
-            }
-            System.err.println("listening");
-        }
-    }
-
     private Child launch(String... programs) throws Exception {
-        ManualTest.compile(
-                PAGES.stream().map(Shell.ROOT.resolve("docs")::resolve).toList(), directory);
-        List<String> command = Shell.java(Launcher.class, List.of("-XX:TieredStopAtLevel=1"), programs);
-        int classPath = command.indexOf("-cp") + 1;
-        command.set(classPath, directory + ":" + command.get(classPath));
-        return start(command).awaitListening();
+        List<Path> pages =
+                PAGES.stream().map(Shell.ROOT.resolve("docs")::resolve).toList();
+        return start(ManualTest.java(pages, directory, Launcher.class, List.of("-XX:TieredStopAtLevel=1"), programs))
+                .awaitListening();
     }
 
     @Test

@@ -31,7 +31,7 @@ import org.junit.platform.launcher.core.LauncherFactory;
 import org.junit.platform.launcher.listeners.SummaryGeneratingListener;
 
 /** The manual's code compiles, the tutorial works, and the tables and links are whole. */
-class ManualTest extends LabTest {
+public class ManualTest extends LabTest {
     private static final Pattern JAVA_BLOCK = Pattern.compile("(?ms)^```java\n(.*?)^```");
     private static final Pattern CLASS_NAME = Pattern.compile("(?m)^(?:public )?(?:final )?class (\\w+)");
 
@@ -63,6 +63,17 @@ class ManualTest extends LabTest {
         ByteArrayOutputStream errors = new ByteArrayOutputStream();
         int result = ToolProvider.getSystemJavaCompiler().run(null, null, errors, arguments.toArray(String[]::new));
         assertThat(result).as(errors.toString(UTF_8)).isZero();
+    }
+
+    /** Compiles pages into a directory, and returns a command for Java that has it on its class path. */
+    public static List<String> java(
+            List<Path> pages, Path directory, Class<?> main, List<String> flags, String... arguments)
+            throws IOException {
+        compile(pages, directory);
+        List<String> command = Shell.java(main, flags, arguments);
+        int classPath = command.indexOf("-cp") + 1;
+        command.set(classPath, directory + ":" + command.get(classPath));
+        return command;
     }
 
     @Test

@@ -18,6 +18,8 @@ public final class Child implements AutoCloseable {
     private final Process process;
 
     public Child(List<String> command) throws IOException {
+        output.toFile().deleteOnExit();
+        errors.toFile().deleteOnExit();
         process = new ProcessBuilder(command)
                 .redirectOutput(output.toFile())
                 .redirectError(errors.toFile())

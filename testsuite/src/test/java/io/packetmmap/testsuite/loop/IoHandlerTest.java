@@ -2,23 +2,35 @@ package io.packetmmap.testsuite.loop;
 
 import static io.packetmmap.testsuite.lab.Await.await;
 import static org.assertj.core.api.Assertions.assertThat;
+import static org.junit.jupiter.api.Assumptions.assumeTrue;
 
 import io.netty.bootstrap.ServerBootstrap;
 import io.netty.channel.Channel;
 import io.netty.channel.ChannelHandler;
 import io.netty.channel.ChannelHandlerContext;
 import io.netty.channel.ChannelInboundHandlerAdapter;
+import io.netty.channel.EventLoopGroup;
+import io.netty.channel.IoHandler;
+import io.netty.channel.IoHandlerFactory;
+import io.netty.channel.MultiThreadIoEventLoopGroup;
 import io.netty.channel.epoll.EpollIoHandler;
 import io.netty.channel.epoll.EpollServerSocketChannel;
+import io.netty.channel.uring.IoUringIoHandler;
 import io.netty.util.concurrent.Future;
 import io.packetmmap.channel.PacketMmapChannel;
+import io.packetmmap.channel.PacketMmapChannelOption;
 import io.packetmmap.channel.PacketMmapEventLoop;
 import io.packetmmap.channel.PacketMmapEventLoopGroup;
 import io.packetmmap.channel.PacketMmapIoHandlerConfig;
+import io.packetmmap.internal.loop.Readiness;
+import io.packetmmap.internal.sys.KernelVersion;
 import io.packetmmap.testsuite.lab.Frames;
 import io.packetmmap.testsuite.lab.Inbox;
 import io.packetmmap.testsuite.lab.LabTest;
 import io.packetmmap.testsuite.lab.Probe;
+import java.lang.reflect.Field;
+import java.lang.reflect.InvocationHandler;
+import java.lang.reflect.Proxy;
 import java.net.InetAddress;
 import java.net.Socket;
 import java.time.Duration;
@@ -28,8 +40,9 @@ import java.util.concurrent.atomic.AtomicInteger;
 import org.junit.jupiter.api.Test;
 import org.junit.jupiter.params.ParameterizedTest;
 import org.junit.jupiter.params.provider.CsvSource;
+import org.junit.jupiter.params.provider.ValueSource;
 
-/** What our loop adds to epoll. */
+/** What our loop adds to epoll, and the moderation that every loop has. */
 class IoHandlerTest extends LabTest {
     private PacketMmapChannel bindOn(PacketMmapIoHandlerConfig config, ChannelHandler handler)
             throws InterruptedException {
@@ -51,6 +64,24 @@ class IoHandlerTest extends LabTest {
         channel.eventLoop().schedule(() -> {}, 1, TimeUnit.MILLISECONDS).sync();
 
         // The JVM itself parks a thread now and then, as for a garbage collection.
+        assertThat(meter.call().wakeUps() - wakeUps).isLessThan(100);
+    }
+
+    @Test
+    void aLoopSpinsForAChannelThatOnlySends() throws Exception {
+        PacketMmapIoHandlerConfig config = new PacketMmapIoHandlerConfig().setSpin(Duration.ofHours(1));
+        Channel channel = bind(
+                bootstrap(inbox)
+                        .clone(own(new PacketMmapEventLoopGroup(1, config)))
+                        .option(PacketMmapChannelOption.RX_RING_BYTES, 0L),
+                veth.sending());
+        Callable<Probe.Activity> meter = Probe.meter(channel.eventLoop());
+        long wakeUps = meter.call().wakeUps();
+
+        for (int i = 0; i < 200; i++) {
+            channel.eventLoop().schedule(() -> {}, 1, TimeUnit.MILLISECONDS).sync();
+        }
+
         assertThat(meter.call().wakeUps() - wakeUps).isLessThan(100);
     }
 
@@ -118,6 +149,36 @@ class IoHandlerTest extends LabTest {
     @ParameterizedTest
     @CsvSource({"0,false", "100,true"})
     void aFloodIsReadInFewTurnsAndThenTheLoopSleeps(int moderationMillis, boolean moderated) throws Exception {
+        PacketMmapIoHandlerConfig config =
+                new PacketMmapIoHandlerConfig().setModeration(Duration.ofMillis(moderationMillis));
+        checkFlood(new PacketMmapEventLoopGroup(1, config), moderated);
+    }
+
+    @ParameterizedTest
+    @ValueSource(booleans = {false, true})
+    void nettysOwnLoopsModerateToo(boolean ioUring) throws Exception {
+        assumeTrue(!ioUring || KernelVersion.isAtLeast(5, 13), "SKIPPED: io_uring loops need Linux 5.13");
+        IoHandlerFactory nettys = ioUring ? IoUringIoHandler.newFactory() : EpollIoHandler.newFactory();
+        checkFlood(new MultiThreadIoEventLoopGroup(1, loop -> withLongNaps(nettys.newHandler(loop))), true);
+    }
+
+    /** Only a fast machine would count as flooded within the default time, which users cannot change on these loops. */
+    private static IoHandler withLongNaps(IoHandler handler) {
+        InvocationHandler spy = (proxy, method, arguments) -> {
+            if (method.getName().equals("register") && arguments[0] instanceof Readiness readiness) {
+                Field listener = readiness.getClass().getDeclaredField("listener");
+                listener.setAccessible(true);
+                if (listener.get(readiness) instanceof Readiness.RingListener ring) {
+                    ring.setNapNanos(100_000_000);
+                }
+            }
+            return method.invoke(handler, arguments);
+        };
+        return (IoHandler)
+                Proxy.newProxyInstance(IoHandler.class.getClassLoader(), new Class<?>[] {IoHandler.class}, spy);
+    }
+
+    private void checkFlood(EventLoopGroup loops, boolean moderated) throws Exception {
         AtomicInteger turns = new AtomicInteger();
         Inbox counting = new Inbox() {
             @Override
@@ -125,8 +186,7 @@ class IoHandlerTest extends LabTest {
                 turns.incrementAndGet();
             }
         };
-        PacketMmapChannel channel =
-                bindOn(new PacketMmapIoHandlerConfig().setModeration(Duration.ofMillis(moderationMillis)), counting);
+        PacketMmapChannel channel = bind(bootstrap(counting).clone(own(loops)), veth.receiving());
         // On the same loop, so that each burst is whole before the reader can wake, and wakes it anew.
         PacketMmapChannel sender = bind(bootstrap(new Inbox()).clone(channel.eventLoop()), veth.sending());
 

@@ -304,6 +304,9 @@ public final class FrameReader implements Readiness.RingListener, Moderator.Ring
     /** V3 gathers frames by itself, and a channel that sends may be in a conversation, where delay costs throughput. */
     @Override
     public boolean toleratesDelay() {
-        return readiness != null && !socket.plan.layout().hasBlocks() && ring.slots() >= SLOTS_TO_MODERATE && !hasSentLately.getAsBoolean();
+        return readiness != null
+                && !socket.plan.layout().hasBlocks()
+                && ring.slots() >= SLOTS_TO_MODERATE
+                && !hasSentLately.getAsBoolean();
     }
 }
