@@ -54,7 +54,7 @@ struct port *open_libpcap(const struct settings *settings, const char *link, lon
     pcap_set_protocol_linux(self->handle, receive_bytes > 0 ? ETHER_TYPE : UNUSED_TYPE);
     pcap_set_buffer_size(self->handle, receive_bytes > 0 ? (int) receive_bytes : 1 << 20);
     pcap_set_immediate_mode(self->handle, settings->version != 3);
-    pcap_set_timeout(self->handle, settings->version == 3 ? 4 : 0);
+    pcap_set_timeout(self->handle, settings->version == 3 ? BLOCK_TIMEOUT_MILLIS : 0);
     check(pcap_activate(self->handle) >= 0, "pcap_activate");
     check(pcap_setnonblock(self->handle, settings->spin, error) == 0, "pcap_setnonblock");
     return &self->port;

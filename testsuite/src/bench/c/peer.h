@@ -8,6 +8,7 @@
 
 #define ETHER_TYPE 0x88b5
 #define BATCH 64
+#define BLOCK_TIMEOUT_MILLIS 100
 
 /* The payload byte that every receiver reads. END there stops a run. */
 #define MARK_OFFSET 20

@@ -148,7 +148,7 @@ struct port *open_ring(const struct settings *settings, const char *link, long r
     size_t rx_bytes = 0;
     if (receive_bytes > 0) {
         unsigned count = (unsigned) (receive_bytes / (blocks ? V3_BLOCK : SLOT_BLOCK));
-        rx_bytes = request(ring->fd, PACKET_RX_RING, blocks ? V3_BLOCK : SLOT_BLOCK, count, blocks ? 4 : 0);
+        rx_bytes = request(ring->fd, PACKET_RX_RING, blocks ? V3_BLOCK : SLOT_BLOCK, count, blocks ? BLOCK_TIMEOUT_MILLIS : 0);
         ring->rx_slots = blocks ? count : count * PER_BLOCK;
     }
     ring->mapped = rx_bytes + (blocks ? 0 : request(ring->fd, PACKET_TX_RING, SLOT_BLOCK, TX_BLOCKS, 0));

@@ -13,6 +13,10 @@ public final class Bench {
 
     private Bench() {}
 
+    private static void endChildren() {
+        ProcessHandle.current().descendants().forEach(ProcessHandle::destroyForcibly);
+    }
+
     public static void main(String[] arguments) throws Exception {
         Map<String, Scenario> all = new LinkedHashMap<>();
         all.put("drain", Receiving::drain);
@@ -27,6 +31,8 @@ public final class Bench {
         all.put("replay", Commands::replay);
         all.put("read", FileReading::read);
         all.put("udp", Udp::load);
+        all.put("udp-echo", Udp::echo);
+        all.put("cyclic", Cyclic::run);
         all.put("udp-rtt", Udp::roundTrips);
 
         List<String> names = new ArrayList<>(List.of(arguments));
@@ -35,10 +41,13 @@ public final class Bench {
             System.err.println("Usage: testsuite/bench [--brief] [SCENARIO...], of " + all.keySet());
             System.exit(2);
         }
+        Runtime.getRuntime().addShutdownHook(new Thread(Bench::endChildren));
         System.out.println("Java " + Runtime.version() + ", Linux " + System.getProperty("os.version") + ", "
-                + Runtime.getRuntime().availableProcessors() + " CPUs"
+                + Runtime.getRuntime().availableProcessors() + " CPUs, " + Sending.plainSendNanos(brief)
+                + " ns for one send()"
                 + (brief ? ". Too brief to measure anything." : ""));
         for (String name : names.isEmpty() ? all.keySet() : names) {
+            System.err.print("\n" + name + " ");
             try (Rig rig = new Rig(brief)) {
                 all.get(name).run(rig);
             }

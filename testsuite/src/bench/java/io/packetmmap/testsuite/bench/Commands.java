@@ -20,17 +20,22 @@ final class Commands {
 
     private record Contender(String name, String command) {
         Child start(String arguments) throws IOException {
-            // Maven has built the jar, but gives it the age of an older one with the same content.
-            Files.setLastModifiedTime(
-                    Shell.ROOT.resolve("examples/target/packetmmap-examples.jar"), FileTime.from(Instant.now()));
             return new Child(List.of((command + " " + arguments).split(" ", -1)));
         }
     }
 
     private Commands() {}
 
+    /** Maven has built the jar, but gives it the age of an older one with the same content. */
+    private static void prepareOurs() throws Exception {
+        Files.setLastModifiedTime(
+                Shell.ROOT.resolve("examples/target/packetmmap-examples.jar"), FileTime.from(Instant.now()));
+        Shell.run(OURS + " --help");
+    }
+
     /** Both have a ring of 64 MiB. The CPU time is that of all threads, in the kernel too. */
     static void capture(Rig rig) throws Exception {
+        prepareOurs();
         List<Contender> sides = List.of(new Contender("ours", OURS + " capture"), new Contender("tcpdump", "tcpdump"));
         for (int size : rig.sizes().size() == 1 ? List.of(64) : List.of(64, 550)) {
             int burst = rig.frames(size == 64 ? 500_000 : 250_000);
@@ -99,6 +104,7 @@ final class Commands {
 
     /** The link's own counter shows when the first and the last frame arrive. */
     static void replay(Rig rig) throws Exception {
+        prepareOurs();
         List<Contender> sides = List.of(
                 new Contender("ours", OURS + " replay"),
                 new Contender("tcpreplay", "tcpreplay"),

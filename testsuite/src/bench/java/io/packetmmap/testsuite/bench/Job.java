@@ -37,6 +37,9 @@ record Job(
     static final int END = 0xff;
     static final int BATCH = 64;
 
+    /** For every side. With a short one, a slow sender would fill a V3 ring with blocks that are nearly empty. */
+    static final int BLOCK_TIMEOUT_MILLIS = 100;
+
     Job(
             String kind,
             String role,

@@ -19,6 +19,9 @@ final class MemoryFolder implements AutoCloseable {
             Files.createTempDirectory(Path.of("/dev/shm"), "packetmmap").resolve("bench.pcap");
 
     MemoryFolder() throws IOException {
+        // For a run that is stopped.
+        file.getParent().toFile().deleteOnExit();
+        file.toFile().deleteOnExit();
         // tcpdump writes as a user of its own.
         Files.setPosixFilePermissions(file.getParent(), PosixFilePermissions.fromString("rwxrwxrwx"));
     }

@@ -55,6 +55,7 @@ final class NettyWorker implements Side.Worker {
             Bootstrap bootstrap = bootstrap(loop, tallies.get(loop).newHandler(out))
                     .option(RING_VERSION, job.version() == 3 ? RingVersion.V3 : RingVersion.V2)
                     .option(RX_RING_BYTES, job.ringBytes())
+                    .option(PacketMmapChannelOption.BLOCK_TIMEOUT_MILLIS, Job.BLOCK_TIMEOUT_MILLIS)
                     .option(FANOUT, fanout)
                     .option(PacketMmapChannelOption.READ_BATCHES, job.inBatches())
                     .option(ChannelOption.AUTO_READ, false);
@@ -82,6 +83,9 @@ final class NettyWorker implements Side.Worker {
 
     @Override
     public Outcome run(int count) throws Exception {
+        if (count == 0) {
+            return new Outcome(0, 0, 0, takeDrops(), 0, 0, 0);
+        }
         List<CompletableFuture<Void>> runs = new ArrayList<>();
         tallies.forEach((loop, tally) -> {
             CompletableFuture<Void> done = new CompletableFuture<>();
@@ -98,17 +102,21 @@ final class NettyWorker implements Side.Worker {
         Collection<Tally> all = tallies.values();
         long nanos = all.stream().mapToLong(tally -> tally.end).max().orElseThrow()
                 - all.stream().mapToLong(tally -> tally.start).min().orElseThrow();
-        long before = drops;
-        drops = channels.stream()
-                .mapToLong(channel -> channel.statistics().dropped())
-                .sum();
         return Outcome.of(
                 all.stream().mapToLong(tally -> tally.frames).sum(),
                 all.stream().mapToLong(tally -> tally.sum).sum(),
                 nanos,
-                drops - before,
+                takeDrops(),
                 all.stream().mapToLong(tally -> tally.garbage).sum(),
                 all.iterator().next().trips);
+    }
+
+    private long takeDrops() {
+        long before = drops;
+        drops = channels.stream()
+                .mapToLong(channel -> channel.statistics().dropped())
+                .sum();
+        return drops - before;
     }
 
     @Override

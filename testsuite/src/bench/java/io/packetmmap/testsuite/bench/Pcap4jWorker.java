@@ -35,7 +35,7 @@ final class Pcap4jWorker implements Side.Worker, RawPacketListener {
                 .snaplen(1518)
                 .bufferSize((int) bufferBytes)
                 .immediateMode(job.version() != 3)
-                .timeoutMillis(job.version() == 3 ? 4 : 0)
+                .timeoutMillis(job.version() == 3 ? Job.BLOCK_TIMEOUT_MILLIS : 0)
                 .build();
     }
 
@@ -102,7 +102,7 @@ final class Pcap4jWorker implements Side.Worker, RawPacketListener {
                 sum += frame.length + frame[Job.MARK_OFFSET];
                 send(in, frame);
             }
-        } else {
+        } else if (count > 0) {
             ping();
             receive(count);
         }

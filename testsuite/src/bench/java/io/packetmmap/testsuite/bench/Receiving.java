@@ -44,7 +44,7 @@ final class Receiving {
                             .command());
                 }
                 rig.rounds(version == 3 && size == 64 ? 6 : 4, 7, counts -> {
-                    rig.fill(rig.veth, count, size);
+                    rig.fill(rig.veth, sides, version, count, size);
                     for (Side side : sides) {
                         double nanos =
                                 side.run(count).verified(side.name, count, size).nanosPerFrame();
@@ -164,7 +164,7 @@ final class Receiving {
         rig.rounds(4, 7, counts -> {
             for (int i = 0; i < 2; i++) {
                 Load load = loads[i];
-                rig.fill(links.get(i), load.frames, size);
+                rig.fill(links.get(i), List.of(pair.get(i)), version, load.frames, size);
                 table.add(
                         counts,
                         load.name,

@@ -39,11 +39,12 @@ final class Rig implements AutoCloseable {
         return brief ? 200 : full;
     }
 
-    /** Runs rounds, of which the first ones warm up and count for nothing. */
+    /** Runs rounds, of which the first ones warm up and count for nothing. Each shows as a letter or a dot. */
     void rounds(int warmUps, int measured, Rounds rounds) throws Exception {
         for (int round = brief ? 0 : -warmUps; round < (brief ? 1 : measured); round++) {
             warmingOnlyOurs = round < -1;
             rounds.run(round >= 0);
+            System.err.print(round < 0 ? 'w' : '.');
         }
     }
 
@@ -91,14 +92,21 @@ final class Rig implements AutoCloseable {
             side.start(count);
             generate(count, job.size());
             finish(side, job.size());
+            System.err.print('w');
         }
         side.tell("close");
     }
 
-    /** Fills the rings that are open, and lets the last V3 blocks time out. */
-    void fill(Veth link, int count, int size) throws InterruptedException {
+    /** Fills the sides' rings, and lets the last V3 blocks time out. A side that has lost frames would wait for ever. */
+    void fill(Veth link, List<Side> open, int version, int count, int size) throws InterruptedException {
         generate(link, count, size);
-        Thread.sleep(20);
+        Thread.sleep(20 + (version == 3 ? 2 * Job.BLOCK_TIMEOUT_MILLIS : 0));
+        for (Side side : open) {
+            long drops = side.run(0).drops();
+            if (drops > 0) {
+                throw new IllegalStateException(side.name + " had no room for " + drops + " of " + count + " frames");
+            }
+        }
     }
 
     /** Returns a side's outcome. One that has lost frames waits for more, and is sent an end frame. */

@@ -24,6 +24,16 @@ final class Sending {
         return Stream.concat(ours.stream(), peers.stream()).toList();
     }
 
+    /** Returns what it costs on this machine to send 64 bytes with a system call of their own, as libpcap does. */
+    static long plainSendNanos(boolean brief) throws Exception {
+        try (Rig rig = new Rig(brief)) {
+            Side plain = rig.add(Side.c("C libpcap", "libpcap"));
+            plain.tell(rig.source(plain, 64).command());
+            return Math.round(
+                    rig.runSender(plain, rig.frames(100_000), 64, rig.veth.b()).nanosPerFrame());
+        }
+    }
+
     static void send(Rig rig) throws Exception {
         List<Side> ours = rig.addAll(
                 Side.ours("ours, batches", "batch-copy"),
@@ -132,7 +142,7 @@ final class Sending {
                         .command());
             }
             rig.rounds(size == 64 ? 8 : 2, 7, counts -> {
-                rig.fill(rig.veth, count, size);
+                rig.fill(rig.veth, sides, 2, count, size);
                 for (Side side : sides) {
                     table.add(
                             counts,

@@ -20,7 +20,7 @@ import java.util.regex.Pattern;
 
 /**
  * One contender, in a process of its own. It answers each line on its standard input with one line: {@code open} with
- * a {@link Job}, {@code run N} with an {@link Outcome}, {@code end} by sending an end frame, and {@code close}.
+ * a {@link Job}, {@code run N} with an {@link Outcome}, at once if N is 0, {@code end} by sending an end frame, and {@code close}.
  */
 final class Side implements AutoCloseable {
     /** The commands, as a Java side implements them. */

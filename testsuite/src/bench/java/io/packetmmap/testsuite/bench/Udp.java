@@ -6,6 +6,7 @@ import io.netty.buffer.Unpooled;
 import io.packetmmap.codec.EthernetHeader;
 import io.packetmmap.codec.PacketBuilder;
 import io.packetmmap.link.EtherType;
+import io.packetmmap.testsuite.lab.Await;
 import io.packetmmap.testsuite.lab.Host;
 import io.packetmmap.testsuite.lab.Shell;
 import io.packetmmap.testsuite.lab.Veth;
@@ -21,6 +22,7 @@ import java.util.stream.Stream;
 /** The UDP channel beside Netty's own. Each side has a link to itself, since a ring slows all traffic on its link. */
 final class Udp {
     private static final int FLOWS = 128;
+    private static final int PEERS = 16;
     private static final int HEADERS = 42;
     private static final AtomicInteger NETWORKS = new AtomicInteger();
 
@@ -51,7 +53,12 @@ final class Udp {
                         (STEADY_HEAP + System.getenv().getOrDefault("BENCH_JVM_FLAGS", "")).split(" ", -1))
                 .filter(flag -> !flag.isEmpty())
                 .toList();
-        return new Side(name, kind, Shell.java(UdpWorker.class, flags));
+        return new Side(
+                name,
+                kind,
+                kind.equals("ring")
+                        ? Recipes.java("udp-from-the-ring.md", UdpWorker.class, flags)
+                        : Shell.java(UdpWorker.class, flags));
     }
 
     private static List<Lane> lanes(Rig rig, Side... servers) throws Exception {
@@ -73,6 +80,7 @@ final class Udp {
                 side("ours", "default"),
                 side("ours, V3", "v3"),
                 side("ours, on Netty's epoll loop", "on-epoll"),
+                side("ours, on Netty's io_uring loop", "on-io_uring"),
                 side("NIO", "nio"),
                 side("epoll with recvmmsg", "recvmmsg"),
                 side("io_uring", "io_uring"));
@@ -109,6 +117,51 @@ final class Udp {
         }
     }
 
+    /** The manual's recipe beside Netty's echo servers, under the same flood. The link counts the answers. */
+    static void echo(Rig rig) throws Exception {
+        List<Lane> lanes = lanes(
+                rig,
+                side("ours, the recipe", "ring"),
+                side("epoll with recvmmsg", "recvmmsg"),
+                side("io_uring", "io_uring"));
+        Side sender = rig.add(new Side("sender", "-", List.of("testsuite/target/bench-flood")));
+        for (Lane lane : lanes) {
+            for (int peer = 2; peer < 2 + PEERS; peer++) {
+                Shell.run("ip neigh add " + lane.network + peer + " lladdr " + Veth.MAC_A + " dev " + lane.link.b());
+            }
+            lane.server.tell(lane.open("server", 0));
+        }
+        int count = rig.frames(150_000);
+        for (int size : sizes(rig)) {
+            Table cpu = new Table("udp-echo, " + size + " bytes: server's CPU, ns an answer");
+            Table loss = new Table("udp-echo, " + size + " bytes: unanswered, %");
+            rig.rounds(size == 100 ? 12 : 2, 5, counts -> {
+                for (Lane lane : lanes) {
+                    sender.tell("open " + lane.link.a() + " " + writeFrames(lane, size) + " " + (HEADERS + size));
+                    long nanos = lane.server.cpuNanos();
+                    long before = Rig.bytesReceivedOn(lane.link.a());
+                    sender.run(count);
+                    long answers = (awaitSilence(lane.link.a(), before) - before) / (HEADERS + size);
+                    cpu.add(counts, lane.server.name, (double) (lane.server.cpuNanos() - nanos) / answers);
+                    loss.add(counts, lane.server.name, 100.0 * (count - answers) / count);
+                }
+            });
+            cpu.printAgainstFastestPeer();
+            loss.print();
+        }
+    }
+
+    /** Returns a link's count of bytes, once that has risen and then stands still. */
+    private static long awaitSilence(String link, long start) throws Exception {
+        Await.await("an answer", () -> Rig.bytesReceivedOn(link) > start);
+        long bytes = start;
+        for (long last = -1; bytes != last; bytes = Rig.bytesReceivedOn(link)) {
+            last = bytes;
+            Thread.sleep(20);
+        }
+        return bytes;
+    }
+
     /** Waits until no more comes, and checks what has. */
     private static Outcome collect(Side side, int count, int size) throws InterruptedException {
         long frames = 0;
@@ -134,7 +187,9 @@ final class Udp {
         for (int flow = 0; flow < FLOWS; flow++) {
             new PacketBuilder()
                     .ethernet(new EthernetHeader(Veth.MAC_B, Veth.MAC_A, EtherType.IPV4))
-                    .ip(InetAddress.getByName(lane.network + (2 + flow % 16)), InetAddress.getByName(lane.network + 1))
+                    .ip(
+                            InetAddress.getByName(lane.network + (2 + flow % PEERS)),
+                            InetAddress.getByName(lane.network + 1))
                     .udp(20_000 + flow, lane.port)
                     .write(frames, Unpooled.wrappedBuffer(new byte[size]).setByte(Job.MARK_OFFSET, flow));
         }

@@ -54,7 +54,22 @@ final class UdpWorker implements Side.Worker {
         server = new InetSocketAddress(address[0], Integer.parseInt(address[1]));
         group = new MultiThreadIoEventLoopGroup(1, loopOf(job.kind()));
         group.submit(() -> Job.pin(job.cpu())).sync();
-        Bootstrap bootstrap = new Bootstrap().group(group).handler(job.is("sink") ? new Sink() : new Bouncer());
+        channel = job.kind().equals("ring") ? bindRecipe() : bind();
+        if (job.kind().equals("recvmmsg") || job.kind().equals("io_uring")) {
+            tuneForLoad();
+        }
+    }
+
+    private Channel bindRecipe() throws ReflectiveOperationException {
+        return (Channel) Class.forName("RingEcho")
+                .getMethod("bind", EventLoopGroup.class, String.class, InetSocketAddress.class)
+                .invoke(null, group, job.link(), server);
+    }
+
+    private Channel bind() throws InterruptedException {
+        Bootstrap bootstrap = new Bootstrap()
+                .group(group)
+                .handler(job.is("sink") ? new Sink() : job.is("server") ? new Server() : new Bouncer());
         switch (job.kind()) {
             case "nio" -> bootstrap.channel(NioDatagramChannel.class).option(ChannelOption.SO_RCVBUF, RECEIVE_BUFFER);
             case "epoll", "recvmmsg" -> bootstrap.channel(EpollDatagramChannel.class);
@@ -65,10 +80,7 @@ final class UdpWorker implements Side.Worker {
                         .option(PacketMmapChannelOption.RING_INTERFACE, job.link())
                         .option(PacketMmapChannelOption.RING_VERSION, job.kind().equals("v3") ? RingVersion.V3 : null);
         }
-        channel = bootstrap.bind(server.getPort()).sync().channel();
-        if (job.kind().equals("recvmmsg") || job.kind().equals("io_uring")) {
-            tuneForLoad();
-        }
+        return bootstrap.bind(server.getPort()).sync().channel();
     }
 
     public static void main(String[] arguments) throws Exception {
@@ -79,7 +91,7 @@ final class UdpWorker implements Side.Worker {
         return switch (kind) {
             case "nio" -> NioIoHandler.newFactory();
             case "epoll", "recvmmsg", "on-epoll" -> EpollIoHandler.newFactory();
-            case "io_uring" -> IoUringIoHandler.newFactory();
+            case "io_uring", "on-io_uring" -> IoUringIoHandler.newFactory();
             default -> PacketMmapIoHandler.newFactory();
         };
     }
@@ -147,6 +159,20 @@ final class UdpWorker implements Side.Worker {
             DatagramPacket datagram = (DatagramPacket) message;
             count(datagram);
             datagram.release();
+        }
+    }
+
+    /** An echo for load: one flush for each turn. */
+    private static final class Server extends ChannelInboundHandlerAdapter {
+        @Override
+        public void channelRead(ChannelHandlerContext ctx, Object message) {
+            DatagramPacket datagram = (DatagramPacket) message;
+            ctx.write(new DatagramPacket(datagram.content(), datagram.sender()), ctx.voidPromise());
+        }
+
+        @Override
+        public void channelReadComplete(ChannelHandlerContext ctx) {
+            ctx.flush();
         }
     }
 
