@@ -57,7 +57,6 @@ import org.jspecify.annotations.Nullable;
  * a ring, the future of {@code close()} fails, and the ring goes as soon as it can.
  */
 public abstract class AbstractPacketMmapChannel extends AbstractChannel {
-
     final OptionStore options;
 
     private final ChannelMetadata metadata;
@@ -261,7 +260,6 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
     }
 
     private void bindFailed(Throwable cause, ChannelPromise promise) {
-
         promise.tryFailure(cause);
         if (bindsOnce) {
             unsafe().close(unsafe().voidPromise());
@@ -372,16 +370,13 @@ public abstract class AbstractPacketMmapChannel extends AbstractChannel {
 
     /** Turns what the machinery reports into the pipeline's events. */
     private final class Events implements ChannelEvents {
-
         @Override
         public void frameRead(FrameBuf frame) {
-
             deliver(frame);
         }
 
         @Override
         public void batchRead(FrameBatch batch) {
-
             pipeline().fireChannelRead(batch);
         }
 

@@ -17,7 +17,6 @@ import org.jspecify.annotations.Nullable;
 
 /** The options of a channel: Netty's own, and those in {@link PacketMmapChannelOption}. Thread-safe. */
 public final class PacketMmapChannelConfig extends DefaultChannelConfig {
-
     private final OptionStore options;
     private final Runnable onAutoReadCleared;
 

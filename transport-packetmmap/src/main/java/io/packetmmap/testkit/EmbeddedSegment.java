@@ -33,7 +33,6 @@ import java.util.concurrent.TimeUnit;
  * <p>Use it in try-with-resources: {@link #close()} reports leaks. One thread uses a segment and its stations.
  */
 public final class EmbeddedSegment implements AutoCloseable {
-
     private final TrackingAllocator allocator = new TrackingAllocator();
     /** A handler may add a station while the list is being walked. */
     private final List<EmbeddedStation> stations = new CopyOnWriteArrayList<>();

@@ -23,7 +23,6 @@ import org.jspecify.annotations.Nullable;
 
 /** Turns a station's flushed writes into frames, and fails or holds them as a live channel does. */
 final class StationWriter implements OutboundFrame.Link {
-
     private final Channel station;
     private final StationLink link;
     private final Consumer<byte[]> onSent;

@@ -13,7 +13,6 @@ import io.packetmmap.link.MacAddress;
 
 /** The basic questions. Each has the same answer for a frame whether it comes in, goes out or is in a file. */
 public final class Conditions {
-
     private static final Field DESTINATION = new Fields.Address(false);
     private static final Field BEHIND_OUTER_TAG = new Fields.TypeBehind(1);
 

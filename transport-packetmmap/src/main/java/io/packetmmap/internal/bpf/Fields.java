@@ -32,7 +32,6 @@ import java.io.IOException;
  * place if it is of the type 0x9100, if a packet socket has sent the frame, and in a file. Each field covers both.
  */
 final class Fields {
-
     private static final int FIRST_TAG_IN_LINK_HEADER = SKF_LL_OFF + Layout.ETHERNET.payload;
 
     static final Condition TAG_ASIDE = (out, yes, no) -> {

@@ -10,7 +10,6 @@ import org.jspecify.annotations.Nullable;
  * shutdown hooks too late or never, but it always cancels its timers first. For the loop's thread.
  */
 public final class ShutdownWatch {
-
     private static final long PERIOD_DAYS = 1000;
 
     private final Runnable onShutdown;

@@ -13,7 +13,6 @@ import java.nio.ByteBuffer;
 
 /** The SLL2 header that a cooked frame has in place of its link's own, as in capture files. */
 final class CookedHeader {
-
     /** A reserved EtherType. A small number would pass for an 802.3 length. */
     private static final int UNKNOWN_PROTOCOL = 0xffff;
 

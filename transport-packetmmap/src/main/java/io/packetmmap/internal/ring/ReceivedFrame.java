@@ -18,7 +18,6 @@ import org.jspecify.annotations.Nullable;
  * #front}, so it goes wherever the frame goes.
  */
 abstract class ReceivedFrame extends RingBuf {
-
     final RxFormat format;
     private final FrameLayout layout;
 

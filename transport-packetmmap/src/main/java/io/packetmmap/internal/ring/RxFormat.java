@@ -15,7 +15,6 @@ import org.jspecify.annotations.Nullable;
 
 /** How the frames of one RX ring are laid out, and how the kernel's form of one becomes the user's. Thread-safe. */
 final class RxFormat {
-
     private static final int SOURCE_BITS = 8;
 
     final FrameLayout layout;

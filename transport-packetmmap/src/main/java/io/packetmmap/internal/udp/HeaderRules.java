@@ -11,7 +11,6 @@ import io.packetmmap.link.PacketType;
 
 /** The checks that the kernel makes of a packet's headers, whatever their addresses. */
 final class HeaderRules {
-
     private HeaderRules() {}
 
     /** Returns whether the frame is for this station, with nothing but priority tags in front of the IP header. */

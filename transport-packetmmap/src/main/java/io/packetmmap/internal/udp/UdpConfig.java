@@ -75,7 +75,6 @@ public final class UdpConfig extends DefaultChannelConfig implements DatagramCha
     private UdpConfig passOn() {
         ChannelConfig target = carrier;
         if (target != null) {
-
             target.setAllocator(getAllocator())
                     .setRecvByteBufAllocator(getRecvByteBufAllocator())
                     .setWriteSpinCount(getWriteSpinCount())

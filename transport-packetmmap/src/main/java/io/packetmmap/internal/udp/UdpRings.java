@@ -70,7 +70,6 @@ final class UdpRings implements RingView {
 
     /** From the start of a bind on, unless that fails, the options that make a ring cannot be set. */
     void setFrozen(boolean value) {
-
         if (value) {
             options.freeze();
         } else {
