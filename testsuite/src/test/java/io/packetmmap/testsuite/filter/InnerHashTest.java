@@ -44,6 +44,8 @@ import java.util.concurrent.BlockingQueue;
 import java.util.concurrent.LinkedBlockingQueue;
 import java.util.stream.IntStream;
 import org.junit.jupiter.api.Test;
+import org.junit.jupiter.params.ParameterizedTest;
+import org.junit.jupiter.params.provider.MethodSource;
 
 /** {@code -DinnerHash.rounds=N} sends more of the random frames. */
 class InnerHashTest extends LabTest {
@@ -215,22 +217,41 @@ class InnerHashTest extends LabTest {
         assertThat(used).hasSize(MEMBERS);
     }
 
-    @Test
-    void theConnectionsOfTwoHostsInTheKernelsVxlanAreSharedOutWhole() throws Exception {
+    /** Only the emulated machines are sure to have the modules for more than VXLAN. */
+    static List<String> devices() {
+        String vxlan = "vxlan id 26 dstport 4789";
+        return System.getProperty("packetmmap.machine") == null
+                ? List.of(vxlan)
+                : List.of(
+                        vxlan,
+                        "ipip",
+                        "gre key 5 csum",
+                        "gretap seq",
+                        "erspan erspan_ver 0",
+                        "erspan seq key 5 erspan_ver 1 erspan 7",
+                        "erspan seq key 5 erspan_ver 2");
+    }
+
+    @ParameterizedTest
+    @MethodSource("devices")
+    void theConnectionsOfTwoHostsInTheKernelsTunnelAreSharedOutWhole(String device) throws Exception {
         Host far = newHost().take(veth.a(), "198.18.26.1").awaitUp(veth.a());
         Shell.run("ip addr add 198.18.26.2/24 dev " + veth.b());
-        String vxlan = "ip link add vx%1$d type vxlan id 26 dstport 4789 remote 198.18.26.%2$d"
-                + " && ip addr add 198.18.27.%1$d/24 dev vx%1$d && ip link set vx%1$d up";
-        far.call(() -> Shell.run(List.of("sh", "-c", vxlan.formatted(1, 2))));
-        Shell.run(List.of("sh", "-c", vxlan.formatted(2, 1)));
-        closing(() -> Shell.run("ip link del vx2"));
+        closing(() -> Shell.run("ip addr flush dev " + veth.b()));
+        String setUp = "ip link add end%1$d type %3$s local 198.18.26.%1$d remote 198.18.26.%2$d"
+                + " && ip addr add 198.18.27.%1$d/24 dev end%1$d && ip link set end%1$d up";
+        far.call(() -> Shell.run(List.of("sh", "-c", setUp.formatted(1, 2, device))));
+        Shell.run(List.of("sh", "-c", setUp.formatted(2, 1, device)));
+        closing(() -> Shell.run("ip link del end2"));
         listen(Fanout.innerHash(), veth.b());
         InetAddress address = InetAddress.getByName("198.18.27.1");
         ServerSocket server = closing(far.call(() -> new ServerSocket(80, 50, address)));
 
         Map<Integer, Set<Integer>> membersByPort = new HashMap<>();
         PacketHeaders headers = new PacketHeaders();
-        for (int port = 20_000; port < 20_040; port++) {
+        // The ports of each run are new, since those of the last may still be in TIME_WAIT.
+        int firstPort = 20_000 + 40 * devices().indexOf(device);
+        for (int port = firstPort; port < firstPort + 40; port++) {
             new Socket(address, 80, InetAddress.getByName("198.18.27.2"), port).close();
             server.accept().close();
         }
