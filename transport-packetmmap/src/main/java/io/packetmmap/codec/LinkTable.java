@@ -48,6 +48,7 @@ final class LinkTable {
     private static final int WIFI_LENGTH = 24;
     private static final int QOS_AGGREGATE = 0x8000;
     private static final int QOS_MESH = 0x01;
+    private static final int SNAP_ACCESS_POINT = 0xaa;
 
     private LinkTable() {}
 
@@ -205,7 +206,12 @@ final class LinkTable {
         }
         // Outside a mesh that bit means something else. A mesh header starts with its count of addresses, unlike LLC.
         int addresses = (qos & QOS_MESH) != 0 && walk.payload < walk.end ? walk.byteAt(walk.payload) : 0xff;
-        return addresses > 2 || walk.skip(6 + 6 * addresses, incomplete) ? EtherType.LLC : STOP;
+        if (addresses <= 2 && !walk.skip(6 + 6 * addresses, incomplete)) {
+            return STOP;
+        }
+        // Some drivers leave padding or a cipher's header here, and do not say so.
+        walk.opaque = walk.payload < walk.end && walk.byteAt(walk.payload) != SNAP_ACCESS_POINT;
+        return EtherType.LLC;
     }
 
     private static int littleShortAt(Walk walk, int index) {

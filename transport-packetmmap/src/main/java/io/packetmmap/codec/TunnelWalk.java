@@ -33,7 +33,7 @@ import java.util.BitSet;
  */
 final class TunnelWalk {
     /** Unreachable, source quench, redirect, time exceeded and parameter problem. */
-    private static final int ICMP_ERRORS = 1 << 3 | 1 << 4 | 1 << 5 | 1 << 11 | 1 << 12;
+    private static final int ICMP_ERRORS = (1 << 3) | (1 << 4) | (1 << 5) | (1 << 11) | (1 << 12);
 
     private static final int ICMP_REDIRECT = 5;
     private static final int ICMPV6_UNREACHABLE = 1;
@@ -181,7 +181,7 @@ final class TunnelWalk {
 
     private boolean isError(int type) {
         return walk.ipVersion == 4
-                ? type < Integer.SIZE && (ICMP_ERRORS >>> type & 1) != 0
+                ? type < Integer.SIZE && (ICMP_ERRORS & (1 << type)) != 0
                 : type < IpLayout.ICMPV6_ECHO_REQUEST;
     }
 
