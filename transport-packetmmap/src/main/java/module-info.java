@@ -22,5 +22,6 @@ module io.packetmmap {
     exports io.packetmmap.filter;
     exports io.packetmmap.link;
     exports io.packetmmap.pcap;
+    exports io.packetmmap.stream;
     exports io.packetmmap.testkit;
 }

@@ -48,6 +48,7 @@ class ArchitectureTest {
         "channel, internal filter link, io.micrometer",
         "codec, internal.batch internal.wire link,",
         "pcap, internal.batch internal.wire link, com.github.luben net.jpountz",
+        "stream, codec link,",
         "testkit, internal.channel internal.socket internal.server internal.loop internal.write internal.batch internal.datagram internal.wire channel pcap link,"
     })
     void aPackageImportsOnlyWhatItMay(String name, String allowed, String optional) {
@@ -69,6 +70,7 @@ class ArchitectureTest {
         "link, io.netty.channel.epoll",
         "codec, io.netty.channel.epoll",
         "pcap, io.netty.channel.epoll",
+        "stream, io.netty.channel.epoll",
         "testkit, io.netty.channel.epoll",
         "internal.ring, io.netty.channel"
     })
@@ -87,7 +89,7 @@ class ArchitectureTest {
         classes()
                 .should()
                 .resideInAnyPackage(
-                        "io.packetmmap.(channel|codec|filter|link|pcap|testkit)", "io.packetmmap.internal.*")
+                        "io.packetmmap.(channel|codec|filter|link|pcap|stream|testkit)", "io.packetmmap.internal.*")
                 .check(LIBRARY);
     }
 

@@ -33,7 +33,7 @@ class JavadocTest {
     private int documented;
 
     @ParameterizedTest
-    @ValueSource(strings = {"channel", "codec", "filter", "link", "pcap", "testkit"})
+    @ValueSource(strings = {"channel", "codec", "filter", "link", "pcap", "stream", "testkit"})
     void theApiIsDocumented(String name) throws IOException {
         JavaCompiler compiler = ToolProvider.getSystemJavaCompiler();
         try (StandardJavaFileManager files = compiler.getStandardFileManager(null, null, UTF_8);
