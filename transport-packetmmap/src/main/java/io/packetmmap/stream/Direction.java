@@ -303,14 +303,14 @@ final class Direction {
         // With no handshake and no byte yet, a FIN may have overtaken all there is.
         if (next >= fin && (next != start || origin != Origin.MID_STREAM)) {
             finish(End.FIN);
-        } else if (ending != null && next >= knownEnd()) {
+        } else if (ending != null && next >= possibleEnd()) {
             finish(ending);
         } else {
             if (overdueUpTo != NONE && next >= overdueUpTo) {
                 stopTiming();
             }
             // An ACK alone proves too little while the sender may still speak.
-            long upTo = ending != null ? knownEnd() : Math.min(knownEnd(), Math.min(sent, acknowledged));
+            long upTo = ending != null ? possibleEnd() : Math.min(knownEnd(), Math.min(sent, acknowledged));
             if (overdueUpTo == NONE && upTo > next) {
                 overdueUpTo = upTo;
                 overdueSince = ledger.now;
@@ -326,16 +326,19 @@ final class Direction {
         }
     }
 
-    /** Returns how far the stream is known to reach. One more than was carried is a FIN that the capture lost. */
-    private long knownEnd() {
+    /** Returns how far either end says that the stream reaches. */
+    private long possibleEnd() {
         if (fin != NO_FIN) {
             return fin;
         }
-        if (!isHeard() || skipping || (origin == Origin.MID_STREAM && carried == NONE)) {
-            return next;
-        }
+        return !isHeard() || skipping || (origin == Origin.MID_STREAM && carried == NONE) ? next : front();
+    }
+
+    /** Returns how far it is known to reach. Just one more than was carried is a FIN that the capture lost. */
+    private long knownEnd() {
+        long possible = possibleEnd();
         long proven = Math.max(next, carried);
-        return front() > proven + 1 ? front() : proven;
+        return fin == NO_FIN && possible <= proven + 1 ? proven : possible;
     }
 
     boolean expireIfOverdue(long time) {
@@ -345,6 +348,9 @@ final class Direction {
         long upTo = Math.min(overdueUpTo, knownEnd());
         stopTiming();
         advanceTo(upTo);
+        if (ending != null && next < fin && next >= knownEnd()) {
+            finish(ending);
+        }
         settle();
         return true;
     }
@@ -399,7 +405,7 @@ final class Direction {
     void endNow(End reason) {
         if (!ended) {
             advanceTo(knownEnd());
-            finish(next >= fin && ending == null ? End.FIN : ending == null ? reason : ending);
+            finish(next >= fin ? End.FIN : ending == null ? reason : ending);
         }
         if (channel != null) {
             channel.readAll();

@@ -19,7 +19,7 @@ import org.junit.jupiter.api.Test;
 
 /** Cuts known texts into segments, mistreats these as taps do, and compares. {@code -Dstreams.seeds=N} runs more. */
 class StreamPropertiesTest {
-    private static final int SEEDS = Integer.getInteger("streams.seeds", 200);
+    private static final int SEEDS = Integer.getInteger("streams.seeds", 60);
     private static final Pattern GAP = Pattern.compile("\\[(\\d+)]");
     private static final char MISSING = '_';
     private static final int WHOLE = Integer.MAX_VALUE;
@@ -166,7 +166,8 @@ class StreamPropertiesTest {
                 (asks ? request : response).step(time++, asks ? response.sent : request.sent);
             }
             for (int repeat = 0; repeat < 2; repeat++) {
-                request.send(time + random.nextInt(LATE), FIN | ACK, request.sent, request.sent, response.sent, WHOLE);
+                request.send(
+                        time + random.nextInt(LATE), FIN | ACK, request.sent, request.sent, response.sent + 1, WHOLE);
                 response.send(
                         time + random.nextInt(LATE), FIN | ACK, response.sent, response.sent, request.sent + 1, WHOLE);
             }

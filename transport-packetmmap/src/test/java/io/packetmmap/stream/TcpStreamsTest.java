@@ -194,6 +194,10 @@ class TcpStreamsTest {
     void aResetWaitsForTheBytesThatItHasOvertaken() {
         tap.open(client).see(server.segment(RST | ACK, 0, 4, ""), client.data(0, "abcd"));
         tap.expect("abcd RESET");
+
+        Tap one = new Tap().open(client).see(client.data(0, "a"), server.data(0, "b"), client.ack(1, 2));
+        one.see(server.segment(RST | ACK, 1, 2, ""), client.data(1, "c")).expect("ac RESET", "b");
+        one.pass(1500).expect("ac RESET", "b RESET");
     }
 
     @Test

@@ -68,6 +68,12 @@ abstract class EveryChannelContract extends LabTest {
         return runsAll() ? EnumSet.allOf(Kind.class) : EnumSet.of(Kind.FRAMES);
     }
 
+    private Set<Kind> writingKinds() {
+        Set<Kind> kinds = kinds();
+        kinds.remove(Kind.STREAM);
+        return kinds;
+    }
+
     /** Binds and closes mostly wait for the kernel, so many run side by side. */
     private <T> Future<T> start(Kind kind, Experiment<T> experiment) throws Exception {
         if (specimens == null) {
@@ -159,8 +165,29 @@ abstract class EveryChannelContract extends LabTest {
     }
 
     @Test
+    void aChannelThatOnlyReadsFailsEachWriteAndEndsWithItsParent() throws Exception {
+        onEach(Set.of(Kind.STREAM), it -> {
+            Channel channel = it.channel();
+            ByteBuf message = it.message(1);
+            assertThat(channel.isWritable()).isFalse();
+            assertThat(it.done(channel.writeAndFlush(message)).cause()).hasMessageContaining("only reads");
+            assertThat(message.refCnt()).isZero();
+            assertThat(it.done(channel.deregister()).cause()).isInstanceOf(UnsupportedOperationException.class);
+            assertThat(channel.closeFuture().cancel(false)).isFalse();
+
+            channel.parent().close();
+            it.awaitEnd();
+            assertThat(it.events)
+                    .containsExactly("added", "registered", "active", "inactive", "unregistered", "removed");
+            assertThat(Specimen.outcome(it.done(channel.writeAndFlush(it.message(2)))))
+                    .isEqualTo("closed");
+            it.done(channel.deregister()).sync();
+        });
+    }
+
+    @Test
     void waterMarksFollowTheQueuedWrites() throws Exception {
-        onEach(kinds(), it -> {
+        onEach(writingKinds(), it -> {
             it.channel().config().setWriteBufferWaterMark(new WriteBufferWaterMark(150, 300));
             it.done(it.onLoop(() -> {
                         it.channel().write(it.message(1));
@@ -177,7 +204,7 @@ abstract class EveryChannelContract extends LabTest {
 
     @Test
     void aCancelledWriteStaysAndAVoidPromiseWorks() throws Exception {
-        onEach(kinds(), it -> {
+        onEach(writingKinds(), it -> {
             Channel channel = it.channel();
             ByteBuf cancelled = it.message(2);
             channel.write(it.message(1), channel.voidPromise());
@@ -195,7 +222,7 @@ abstract class EveryChannelContract extends LabTest {
     @Test
     void anEmptyBufferSendsNothingAndSucceedsInItsTurn() throws Exception {
         Map<Kind, List<Integer>> arrived = new ConcurrentHashMap<>();
-        onEach(kinds(), it -> {
+        onEach(writingKinds(), it -> {
             Channel channel = it.channel();
             int number = 0;
             for (ByteBuf empty : List.of(
@@ -223,7 +250,7 @@ abstract class EveryChannelContract extends LabTest {
     /** A UDP socket is written by Netty's own code. */
     @Test
     void anErrorInTheWritePathFailsOneWriteOrClosesWithAllEvents() throws Exception {
-        Set<Kind> own = kinds();
+        Set<Kind> own = writingKinds();
         own.removeAll(UDP_SOCKETS);
         onEach(own, it -> {
             Error noMemory = new OutOfMemoryError("for one write");
@@ -252,7 +279,7 @@ abstract class EveryChannelContract extends LabTest {
     /** Netty's own channel ends here with no close future and no event. */
     @Test
     void aBufferReleasedBeforeItsFlushLeavesAChannelThatWorksOrHasClosed() throws Exception {
-        Set<Kind> ours = kinds();
+        Set<Kind> ours = writingKinds();
         ours.remove(Kind.EPOLL);
         onEach(ours, it -> {
             Channel channel = it.channel();
@@ -280,14 +307,14 @@ abstract class EveryChannelContract extends LabTest {
     @Test
     void aDeregistrationBehindACloseKeepsChannelInactive() throws Exception {
         onEach(
-                kinds(),
+                writingKinds(),
                 it -> assertThat(take(List.of(Step.values()), false, it))
                         .isEqualTo("write: null, events: [inactive, unregistered, removed]"));
     }
 
     @Test
     void eachOrderOfWriteFlushCloseAndDeregisterGoesAsOnEpoll() throws Exception {
-        Set<Kind> kinds = kinds();
+        Set<Kind> kinds = writingKinds();
         kinds.add(Kind.EPOLL);
         Map<Kind, Map<String, Future<String>>> runs = new LinkedHashMap<>();
         for (Kind kind : kinds) {

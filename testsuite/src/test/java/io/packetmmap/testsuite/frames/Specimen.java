@@ -38,7 +38,9 @@ final class Specimen extends ChannelInboundHandlerAdapter {
         UDP,
         KIT_FRAMES,
         KIT_DATAGRAMS,
-        KIT_CHILD
+        KIT_CHILD,
+        /** One direction of a tapped connection, which only reads. */
+        STREAM
     }
 
     /** What the peer notes for a frame with no payload. */

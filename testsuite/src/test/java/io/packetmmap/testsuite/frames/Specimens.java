@@ -24,9 +24,11 @@ import io.packetmmap.channel.PacketMmapServerChannel;
 import io.packetmmap.channel.PacketMmapUdpChannel;
 import io.packetmmap.codec.EthernetHeader;
 import io.packetmmap.codec.PacketBuilder;
+import io.packetmmap.codec.TcpFlags;
 import io.packetmmap.link.EtherType;
 import io.packetmmap.link.FrameBuf;
 import io.packetmmap.link.PacketAddress;
+import io.packetmmap.stream.TcpStreams;
 import io.packetmmap.testkit.EmbeddedSegment;
 import io.packetmmap.testsuite.frames.Specimen.Kind;
 import io.packetmmap.testsuite.lab.Frames;
@@ -88,6 +90,7 @@ final class Specimens implements AutoCloseable {
         switch (kind) {
             case EPOLL, UDP -> openUdp(specimen, key);
             case KIT_FRAMES, KIT_DATAGRAMS, KIT_CHILD -> openInKit(specimen, link, inbound);
+            case STREAM -> openStream(specimen, key);
             default -> openOnRings(specimen, link, inbound);
         }
         specimen.await("channelActive", () -> specimen.events.contains("active"));
@@ -112,6 +115,30 @@ final class Specimens implements AutoCloseable {
                 .ip(far.getAddress(), own.getAddress())
                 .udp(port, port);
         sendFrom(peer, specimen, payload -> builder.write(Unpooled.buffer(), Unpooled.wrappedBuffer(payload)));
+    }
+
+    private void openStream(Specimen specimen, int port) throws InterruptedException {
+        Channel tap = withSmallRings(new Bootstrap())
+                .group(group)
+                .channel(PacketMmapChannel.class)
+                .handler(new TcpStreams(childHandler(specimen)))
+                .bind(PacketAddress.of(veth.b(), EtherType.IPV4))
+                .sync()
+                .channel();
+        specimen.surroundings = () -> tap.close().sync();
+        // For no address of this host, which would answer with resets.
+        PacketBuilder builder = new PacketBuilder()
+                .ethernet(new EthernetHeader(MAC_B, MAC_A, EtherType.IPV4))
+                .ip(
+                        new InetSocketAddress(network + ".1", 0).getAddress(),
+                        new InetSocketAddress(network + ".3", 0).getAddress());
+        AtomicInteger sent = new AtomicInteger();
+        sendFrom(
+                peer,
+                specimen,
+                payload -> builder.tcp(port, port, sent.getAndAdd(payload.length), 0, TcpFlags.ACK)
+                        .write(Unpooled.buffer(), Unpooled.wrappedBuffer(payload)));
+        specimen.peerSends(0);
     }
 
     private void openOnRings(Specimen specimen, PacketAddress link, Function<byte[], ByteBuf> inbound)
