@@ -102,7 +102,9 @@ public final class DhcpClient extends SimpleChannelInboundHandler<IpPacket> {
             send(ctx);
         } else if (offer != null && answer.mayBeFromServerOf(offer)) {
             if (answer.type() == DhcpMessage.ACK) {
-                answer.options().putIfAbsent(DhcpMessage.SERVER, offer.option(DhcpMessage.SERVER));
+                if (!answer.namesServer()) {
+                    answer.options().put(DhcpMessage.SERVER, offer.option(DhcpMessage.SERVER));
+                }
                 lease.complete(answer);
             } else if (answer.type() == DhcpMessage.NAK) {
                 offer = null;
@@ -162,8 +164,6 @@ public final class DhcpClient extends SimpleChannelInboundHandler<IpPacket> {
         /** The operation, then Ethernet with its address length, then no hops. */
         private static final int FROM_CLIENT = 0x01_01_06_00;
 
-        private static final int FROM_SERVER = 2;
-
         private static final int PAD = 0;
         private static final int NETMASK = 1;
         private static final int ROUTERS = 3;
@@ -193,10 +193,9 @@ public final class DhcpClient extends SimpleChannelInboundHandler<IpPacket> {
             return out.writeByte(END).writerIndex(MIN_LENGTH);
         }
 
-        /** Returns null unless the bytes are a server's answer to this client. */
+        /** Returns null unless the bytes are meant for this client. Only their type tells that a server sent them. */
         static @Nullable DhcpMessage answer(ByteBuf bytes, int transaction, MacAddress mac) {
             if (bytes.writerIndex() < OPTIONS_AT
-                    || bytes.getByte(0) != FROM_SERVER
                     || bytes.getInt(TRANSACTION_AT) != transaction
                     || !MacAddress.get(bytes, MAC_AT).equals(mac)
                     || bytes.getInt(COOKIE_AT) != COOKIE) {
@@ -212,7 +211,9 @@ public final class DhcpClient extends SimpleChannelInboundHandler<IpPacket> {
             if ((overload & 2) != 0) {
                 answer.addOptions(copy(bytes, SERVER_NAME_AT, FILE_AT - SERVER_NAME_AT));
             }
-            return answer.namesServer() || !answer.options.containsKey(SERVER) ? answer : null;
+            boolean serverIsCutOff =
+                    answer.options.containsKey(SERVER) && !answer.option(SERVER).isReadable();
+            return serverIsCutOff ? null : answer;
         }
 
         /** An option that comes again is continued (RFC 3396). One that is cut off has no value. */

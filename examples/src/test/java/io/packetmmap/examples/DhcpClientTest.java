@@ -122,12 +122,27 @@ class DhcpClientTest {
     }
 
     @ParameterizedTest
-    @CsvSource({"3604 c0000201, '', server 192.0.2.1", "'', 3604 c0000201, server 192.0.2.1", "'', '', 192.0.2.100"})
+    @CsvSource({
+        "3604 c0000201, '', server 192.0.2.1",
+        "'', 3604 c0000201, server 192.0.2.1",
+        "'', '', 192.0.2.100",
+        "3604 c0000201, 3602 6162, server 192.0.2.1"
+    })
     void aServerNeedNotNameItself(String inOffer, String inAck, String end) {
         station.receive(answer(TRANSACTION, "350102" + inOffer));
         station.receive(answer(TRANSACTION, "350105" + inAck));
 
         assertThat(client.lease.getNow(null).describe()).endsWith(end + "\n");
+    }
+
+    @Test
+    void takesAnAnswerWhoseOperationIsThatOfARequest() {
+        for (String options : List.of(OFFER, "350105")) {
+            // The UDP checksum, which is just before it, goes too.
+            station.receive(answer(TRANSACTION, options).setMedium(14 + 20 + 6, 1));
+        }
+
+        assertThat(client.lease).isDone();
     }
 
     @Test
