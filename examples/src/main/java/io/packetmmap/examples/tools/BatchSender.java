@@ -57,10 +57,18 @@ final class BatchSender {
         write(batch);
     }
 
+    /** Writes a batch without frames, so that the JVM loads the code for it while no frame is due. */
+    void rehearse() throws InterruptedException {
+        write(CompositeFrameBatch.newInstance());
+        awaitWritten();
+        String unused = progressText();
+    }
+
     /** Counts a frame that cannot be sent. */
     void refuse(String reason) throws InterruptedException {
         flush();
         report(++offered, reason);
+        lastWrittenAt = System.nanoTime();
     }
 
     private void write(FrameBatch batch) throws InterruptedException {
@@ -93,10 +101,14 @@ final class BatchSender {
     }
 
     void showProgress() {
-        progress.show(() -> channel.statistics().sent() + " sent");
+        progress.show(this::progressText);
     }
 
-    /** Waits until the kernel has all frames so far, and returns the {@link System#nanoTime} at which it got them. */
+    private String progressText() {
+        return channel.statistics().sent() + " sent";
+    }
+
+    /** Waits until the kernel has all frames so far, and returns the {@link System#nanoTime} of the last one. */
     long awaitWritten() throws InterruptedException {
         flush();
         while (!Service.isStopping()) {

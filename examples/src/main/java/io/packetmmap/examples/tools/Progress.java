@@ -33,6 +33,8 @@ final class Progress implements AutoCloseable {
     /** Prints whole lines, on a terminal or not, until the channel closes. */
     static void printEvery(int seconds, Channel channel, Supplier<String> text) {
         String start = isTerminal() ? ERASE_LINE : "";
+        // The first time is slow, and would hold the loop up.
+        String unused = text.get();
         Future<?> task = channel.eventLoop()
                 .scheduleAtFixedRate(() -> System.err.println(start + text.get()), seconds, seconds, TimeUnit.SECONDS);
         channel.closeFuture().addListener(closed -> task.cancel(false));

@@ -155,6 +155,7 @@ final class Replay implements Callable<Integer> {
             // For a pipe that is silent, or a link that has stalled.
             channel.eventLoop().schedule(Service::stop, (long) (duration * 1e3 + GRACE_MILLIS), TimeUnit.MILLISECONDS);
         }
+        sender.rehearse();
         startNanos = System.nanoTime();
         for (FrameBatch batch; wantsMore(sender) && (batch = playlist.next()) != null; batch.release()) {
             if (playlist.loop() != loop) {
