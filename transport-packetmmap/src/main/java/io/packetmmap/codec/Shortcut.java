@@ -18,6 +18,8 @@ import org.jspecify.annotations.Nullable;
 /**
  * The walk for nearly all frames: whole TCP, UDP or ICMP, in IP with no options, in Ethernet with at most one tag. It
  * finds just what {@link LinkWalk} would, but faster, because it is one method that keeps its findings in registers.
+ *
+ * <p>A property test holds both walks to one result.
  */
 final class Shortcut {
     private static final int SHORTEST = Ethernet.HEADER_LENGTH + V4_LENGTH + UDP_LENGTH;

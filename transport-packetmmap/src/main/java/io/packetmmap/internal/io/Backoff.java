@@ -3,7 +3,11 @@ package io.packetmmap.internal.io;
 import java.util.concurrent.TimeUnit;
 import java.util.function.LongSupplier;
 
-/** Tells a writer that the kernel holds up how long to wait before the next try. For the event loop's thread. */
+/**
+ * Tells a writer that the kernel holds up how long to wait before the next try. For the event loop's thread.
+ *
+ * <p>It takes a timer, since after {@code ENOBUFS} the socket still counts as writable.
+ */
 final class Backoff {
     private static final long FIRST_NANOS = TimeUnit.MICROSECONDS.toNanos(250);
     private static final long LONGEST_NANOS = TimeUnit.MILLISECONDS.toNanos(32);

@@ -11,6 +11,8 @@ import org.jspecify.annotations.Nullable;
 /**
  * A channel's rtnetlink socket. It is on the event loop from the channel's registration to the end of its close, which
  * makes the loop count the channel, and tell it of a shutdown even while it has no packet socket.
+ *
+ * <p>It is needed since a packet socket tells neither of a link that comes up, nor of one that is deleted while down.
  */
 public final class LinkNews {
     private final Channel channel;

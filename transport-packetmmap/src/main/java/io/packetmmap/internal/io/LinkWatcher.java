@@ -23,7 +23,12 @@ import java.util.concurrent.TimeUnit;
 import java.util.function.Consumer;
 import org.jspecify.annotations.Nullable;
 
-/** Follows the state of the bound interface. For the event loop's thread. */
+/**
+ * Follows the state of the bound interface. For the event loop's thread.
+ *
+ * <p>The state and the MTU are read again before a send if they are older than 500 microseconds: with no carrier the
+ * kernel reports success, and news by rtnetlink may be queued behind the sending task.
+ */
 public final class LinkWatcher implements OutboundFrame.Link {
     /** A send relies on nothing older. News by rtnetlink may wait behind the very task that is sending. */
     private static final long FRESH_NANOS = 500_000;

@@ -16,7 +16,11 @@ import java.util.Objects;
 import java.util.stream.Collectors;
 import org.jspecify.annotations.Nullable;
 
-/** Asks the kernel's counters whether a full queue can explain an {@code ENOBUFS}. For the event loop's thread. */
+/**
+ * Asks the kernel's counters whether a full queue can explain an {@code ENOBUFS}. For the event loop's thread.
+ *
+ * <p>They are the counters of the qdisc and of the driver.
+ */
 final class QueueInspector {
     enum Cause {
         FULL_QUEUE,

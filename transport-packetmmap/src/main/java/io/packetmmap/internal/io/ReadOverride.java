@@ -17,6 +17,9 @@ import org.jspecify.annotations.Nullable;
  * Overrules a channel's requests for frames, and leaves its auto-read alone: a pause reads none, and a drain reads all
  * and then closes. A timer looks for their end, since no wake-up tells of a ring that fills or of a block that stays
  * empty. For the event loop's thread.
+ *
+ * <p>A drain waits for the kernel to hand V3's last block over: the block counts a frame before the kernel has copied
+ * it, so it cannot be read while it is open.
  */
 public final class ReadOverride implements BoundRing {
     /** The last quarter of such a ring outlasts a pause of the JVM. */

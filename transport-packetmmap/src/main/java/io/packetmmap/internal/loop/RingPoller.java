@@ -6,7 +6,11 @@ import java.util.ArrayList;
 import java.util.Arrays;
 import java.util.List;
 
-/** Reads the rings of one of our event loops while it spins, without asking epoll. For the event loop's thread. */
+/**
+ * Reads the rings of one of our event loops while it spins, without asking epoll. For the event loop's thread.
+ *
+ * <p>Wake-ups during a spin would make a round trip a tenth longer.
+ */
 public final class RingPoller {
     private final long napNanos;
 

@@ -11,7 +11,11 @@ import io.packetmmap.internal.wire.PacketTypes;
 import io.packetmmap.link.EtherType;
 import java.nio.ByteBuffer;
 
-/** The SLL2 header that a cooked frame has in place of its link's own, as in capture files. */
+/**
+ * The SLL2 header that a cooked frame has in place of its link's own, as in capture files.
+ *
+ * <p>With it, the bytes, the link type, a filter's offsets and capture files all agree.
+ */
 final class CookedHeader {
     /** A reserved EtherType. A small number would pass for an 802.3 length. */
     private static final int UNKNOWN_PROTOCOL = 0xffff;

@@ -23,6 +23,8 @@ import org.jspecify.annotations.Nullable;
  * Neighbouring frames of an RX ring, under one lease. Where it can, it leaves their headers for the cursor to read: one
  * pass takes as long as the memory needs to arrive, and a second would come on top. Each kind of ring has a subclass with
  * its own {@code next()}, since the compiler inlines only a small one into the user's loop.
+ *
+ * <p>A table of the frames is built only for writing, or for a frame that needs its tag back.
  */
 abstract class RxBatch extends PackedBatch {
     private static final ResourceLeakDetector<FrameBatch> LEAKS =

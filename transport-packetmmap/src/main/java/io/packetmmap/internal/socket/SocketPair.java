@@ -14,6 +14,8 @@ import java.util.concurrent.ThreadLocalRandom;
  *
  * <p>The receiver must stay the second. The kernel orders the members by age whenever the link comes up, and puts one
  * last when its ring is renewed. So the sender is opened first, and never gets another ring.
+ *
+ * <p>The group has a random id from 32,768. A mark could tell the frames apart too, but belongs to the user.
  */
 final class SocketPair {
     /** Programs with a fixed id mostly take a small one, and so does the kernel if it may choose. */
