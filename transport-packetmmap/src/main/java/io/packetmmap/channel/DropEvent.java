@@ -3,6 +3,8 @@ package io.packetmmap.channel;
 /**
  * A user event: the kernel has dropped frames, as it does when the RX ring is full. At most four come in a second.
  * Immutable.
+ *
+ * <p>It comes only while the channel reads.
  */
 public final class DropEvent {
     private final long dropped;

@@ -26,7 +26,11 @@ public final class LinkInterface {
      * #removed}, while its name may change. An exception from a method is logged, and the calls go on.
      */
     public interface Listener {
-        /** The interface was there when the watch began, or has appeared. A new one is usually down at first. */
+        /**
+         * The interface was there when the watch began, or has appeared. A new one is usually down at first.
+         *
+         * <p>It may have been created, or moved into this network namespace.
+         */
         void added(LinkInterface link);
 
         /** The interface has another name, state, MAC address, MTU or link type. */

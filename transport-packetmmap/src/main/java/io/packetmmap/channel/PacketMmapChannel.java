@@ -36,6 +36,8 @@ import java.io.IOException;
  *
  * <p>A write succeeds when the kernel has taken the frame. A bad frame fails alone. Frames leave in the order of the
  * writes, and one flush is one system call.
+ *
+ * <p>On every kind of channel, an empty {@code ByteBuf} sends nothing, and succeeds after the writes before it.
  */
 public final class PacketMmapChannel extends AbstractPacketMmapChannel {
     /** Creates a channel, which opens its socket when it is bound. */

@@ -46,6 +46,10 @@ import org.jspecify.annotations.Nullable;
  * <p>It does not see frames with stacked VLAN tags or a tag other than 802.1Q, and on a V1 ring no tagged ones. On a
  * link that is not Ethernet it uses cooked mode. Where the link has no MAC addresses, a datagram goes to its broadcast
  * address, which for a tunnel is the far end. A received payload can grow.
+ *
+ * <p>A recipient needs a MAC address and the channel's own interface, and may have another EtherType. A channel that is
+ * connected to the broadcast address reads the answers of any station. It also reads the frames for the addresses of
+ * {@link #addUnicast}.
  */
 public final class PacketMmapDatagramChannel extends AbstractPacketMmapChannel {
     private volatile @Nullable PacketAddress remote;

@@ -48,6 +48,8 @@ import org.jspecify.annotations.Nullable;
  * <p>Beyond its queue, a child that is reading may have as many frames waiting as the ring holds, and all children
  * together twice that. The server waits a moment for a child on another event loop rather than have its frames copied:
  * for at most 25 ms at a time and 250 ms in each second, and not while the ring is over half full and filling.
+ *
+ * <p>Each child has its own auto-read and writability. A second server can bind to the same address.
  */
 public final class PacketMmapServerChannel extends AbstractPacketMmapChannel implements ServerChannel {
     /** Null until the channel is bound, and on one that has no RX ring. */

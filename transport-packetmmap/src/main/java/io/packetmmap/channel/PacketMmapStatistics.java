@@ -40,7 +40,12 @@ public final class PacketMmapStatistics {
         return received;
     }
 
-    /** Returns the frames that were lost, because the RX ring was full or there was no memory to copy them. */
+    /**
+     * Returns the frames that were lost, because the RX ring was full or there was no memory to copy them.
+     *
+     * <p>UDP: also the datagrams whose frame was cut short, the aggregates that could not be split, and
+     * {@link #unseen()}.
+     */
     public long dropped() {
         return dropped;
     }
@@ -82,12 +87,18 @@ public final class PacketMmapStatistics {
      * <p>What the filter keeps out counts as dropped only in the quarter of a second in which a ring is lost. This is
      * a lower bound that lags by that time. Beside other processes' rings it has only what exceeds their traffic, and
      * with a filter and no ring, an overflow counts only here.
+     *
+     * <p>Causes are NAT, an overflow of that socket's {@code SO_RCVBUF}, and bad checksums.
      */
     public long unseen() {
         return unseen;
     }
 
-    /** UDP: returns the fragments that never became a datagram, whichever port they were for. */
+    /**
+     * UDP: returns the fragments that never became a datagram, whichever port they were for.
+     *
+     * <p>Fragments that wait take at most 4 MiB.
+     */
     public long discardedFragments() {
         return discardedFragments;
     }

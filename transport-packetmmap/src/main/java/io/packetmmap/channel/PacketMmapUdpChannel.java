@@ -72,6 +72,24 @@ import org.jspecify.annotations.Nullable;
  * <p>A channel that sends without a bind or a connect gets a ring only if it has a {@code FILTER}. On io_uring, moving
  * a channel to another loop fails the writes that wait or come meanwhile; and before 4.2.11, Netty's io_uring channel
  * stops reading after a {@code PortUnreachableException}, which stops the ordinary socket's datagrams, with a warning.
+ *
+ * <p>The ring delivers datagrams of any size, with the IP options and extension headers that Linux accepts; IPv4 with
+ * no checksum, and checksums that a local sender left to the device; fragments in any order; and priority tags, which
+ * have the VLAN id 0. They may be for any address of the host, added before or after the bind, for a broadcast address,
+ * or for the groups and from the sources that this channel has joined. Reassembled and split datagrams, and those of
+ * the ordinary socket, are copies. The receive allocator serves that socket alone, and by default takes any datagram
+ * whole.
+ *
+ * <p>It does not deliver bad lengths, checksums or options; source routes; IPv6 with no checksum; fragments that
+ * overlap, or are incomplete after 30 seconds; what is for other hosts' IP or MAC addresses; what is from a group, a
+ * broadcast, loopback or the host's own IPv4 addresses; or, once connected, what is from other peers. Other VLANs reach
+ * the ordinary socket through their own device. An eBPF {@code FILTER} replaces the channel's own filter, so it should
+ * test the port too.
+ *
+ * <p>On a shared port, multicast and broadcasts come by the ordinary socket, except that a channel with only
+ * {@code SO_REUSEADDR} keeps its ring for multicast. Fragments have no ports, so rings share them by their two
+ * addresses. Channels of one JVM know of each other at once. Any other socket is noticed within half a second, and
+ * until then the ring delivers that socket's datagrams too.
  */
 public final class PacketMmapUdpChannel extends AbstractChannel implements DatagramChannel {
     private static final ChannelMetadata METADATA = new ChannelMetadata(true, 16);
@@ -101,6 +119,16 @@ public final class PacketMmapUdpChannel extends AbstractChannel implements Datag
     /**
      * Returns whether the ring serves its interface now. If not, the ordinary socket does. A {@link UdpRingEvent} tells
      * of each change between the bind and the close. For any thread.
+     *
+     * <p>A ring serves Ethernet hardware, loopback, veth, tun, tap, a bridge, a bond, a VLAN, a macvlan or VXLAN, and
+     * no other kind, such as a VRF. It follows a rename, and {@code FILTER} holds for any later interface of that name.
+     *
+     * <p>The ordinary socket stands in for as long as a macvlan, ipvlan or MACsec device is on top of the interface,
+     * {@code drop_unicast_in_l2_multicast} is on, the interface is part of a bridge, a bond or a VRF, or other sockets
+     * share the port in a way that a ring cannot follow. After dropping datagrams that the ring never saw, as behind a
+     * port redirect, IPsec or a local route in another table, it logs a warning and stands in until the interface is
+     * made anew. When the ring fails or the interface is deleted, the pipeline gets the exception, and the socket
+     * stands in until the interface changes or one of its name is back.
      */
     public boolean isRingInUse() {
         return parts.binder.isRingInUse();

@@ -4,7 +4,11 @@ import io.netty.buffer.ByteBuf;
 import io.netty.buffer.Unpooled;
 import io.packetmmap.link.TimestampSource;
 
-/** A user event: when a frame left. See {@link PacketMmapChannelOption#TX_TIMESTAMPS}. Immutable. */
+/**
+ * A user event: when a frame left. See {@link PacketMmapChannelOption#TX_TIMESTAMPS}. Immutable.
+ *
+ * <p>It comes before any frame that arrived later.
+ */
 public final class TxTimestampEvent {
     private final long timestampNanos;
     private final TimestampSource source;

@@ -76,6 +76,8 @@ public final class ArpPacket extends EthernetFrame {
     /**
      * Returns a view of an ARP frame, without its padding. The two share one reference count, so release either.
      *
+     * <p>The content is the packet's 28 bytes. Its address lengths must be 6 and 4.
+     *
      * @throws MalformedFrameException if the packet is incomplete, or is not about IPv4 and MAC addresses
      * @throws IllegalArgumentException unless the frame's type is {@link EtherType#ARP}
      */

@@ -42,6 +42,8 @@ public final class EtherTypeRouter extends ChannelInboundHandlerAdapter {
      * Sends the frames of one EtherType through the given handlers, in order. {@link EtherType#LLC} stands for all
      * 802.3 frames.
      *
+     * <p>A {@code ChannelInitializer} cannot be one of them, since it adds its own handlers at the pipeline's end.
+     *
      * @throws IllegalArgumentException if the EtherType has a route already, or cannot be that of a payload
      * @throws IllegalStateException once the router has been added to a channel
      */

@@ -61,6 +61,9 @@ public sealed class EthernetFrame extends DefaultByteBufHolder permits ArpPacket
      * Returns a view of a buffer's readable bytes. The buffer's indices and reference count stay as they are, so
      * release either it or the view. If a snap length has cut a {@link FrameBuf} short, the content is what is left.
      *
+     * <p>A frame is malformed if its header or a tag is incomplete, if its type field is 1501 to 1535, or if an 802.3
+     * length exceeds it. An 802.3 frame gets the EtherType {@link EtherType#LLC}.
+     *
      * @throws MalformedFrameException if the header is incomplete, or gives a length that the frame never had
      */
     public static EthernetFrame decode(ByteBuf bytes) {

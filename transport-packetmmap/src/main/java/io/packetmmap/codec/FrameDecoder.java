@@ -13,6 +13,9 @@ import org.jspecify.annotations.Nullable;
  * What the decoders have in common. Each replaces the messages of its protocol by views of them, and passes on all
  * others, batches of frames too. A malformed frame is released, counted, and reported as a {@link MalformedFrameEvent};
  * the channel stays open. One instance may serve many channels.
+ *
+ * <p>An 802.3 frame or an IP packet that a snap length has cut still decodes, with the content that is left. Any other
+ * frame is judged by the bytes that are left.
  */
 @ChannelHandler.Sharable
 public abstract sealed class FrameDecoder extends ChannelDuplexHandler

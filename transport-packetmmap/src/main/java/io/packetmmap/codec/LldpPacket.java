@@ -49,6 +49,8 @@ public final class LldpPacket extends EthernetFrame {
     /**
      * Returns a view of an LLDP frame, without its padding. The two share one reference count, so release either.
      *
+     * <p>The content is the TLVs, which are fields of type, length and value, up to the end marker.
+     *
      * @throws MalformedFrameException if a mandatory TLV is missing, repeated, out of order or of a wrong length. Any
      *     other bad TLV is only listed in {@link #problems()}.
      * @throws IllegalArgumentException unless the frame's type is {@link EtherType#LLDP}

@@ -47,7 +47,11 @@ public abstract class FrameBatch extends AbstractReferenceCounted {
     /** Returns the number of frames, those that are left out included. */
     public abstract int size();
 
-    /** Returns the bytes in all frames, those that are left out included. */
+    /**
+     * Returns the bytes in all frames, those that are left out included.
+     *
+     * <p>A written batch counts towards the channel's water marks with all of them.
+     */
     public abstract long totalLength();
 
     /** Moves to the next frame, or at first to the first. Returns false if there is none. */
@@ -69,6 +73,8 @@ public abstract class FrameBatch extends AbstractReferenceCounted {
      * <p>Once retained, it is yours like any other frame, and may no longer share its bytes with the batch: make the
      * edits that are meant for both first. A frame that has grown is a copy. If you edit a link header and rewind, the
      * metadata of a frame that is not from a channel may show the new header.
+     *
+     * <p>The setters of {@code PacketHeaders} change both the batch and its current frame, retained or not.
      */
     public abstract FrameBuf frame();
 

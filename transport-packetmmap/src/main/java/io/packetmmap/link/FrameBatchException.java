@@ -7,7 +7,11 @@ import java.util.NavigableMap;
 import java.util.SortedMap;
 import java.util.TreeMap;
 
-/** Fails the write of a {@link FrameBatch} of which some frames were not sent. All the others have left, in order. */
+/**
+ * Fails the write of a {@link FrameBatch} of which some frames were not sent. All the others have left, in order.
+ *
+ * <p>It also fails a batch in the middle of which the channel closes.
+ */
 public final class FrameBatchException extends IOException {
     private static final long serialVersionUID = 1;
 

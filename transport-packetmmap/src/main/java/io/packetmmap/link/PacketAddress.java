@@ -84,7 +84,12 @@ public final class PacketAddress extends SocketAddress {
                 Ranges.check("VLAN priority", priority, 0, 7));
     }
 
-    /** Returns the interface's name. */
+    /**
+     * Returns the interface's name.
+     *
+     * <p>After an interface is renamed, a channel's local address and what it reads have the new name. A recipient may
+     * have any name that the interface has had, so a remote address stays as it is.
+     */
     public String interfaceName() {
         return interfaceName;
     }

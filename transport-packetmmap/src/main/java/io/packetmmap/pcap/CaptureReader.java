@@ -35,6 +35,9 @@ import org.jspecify.annotations.Nullable;
  * <p>A frame over 1 MiB counts as damage, before any memory is allocated for it, and so does a pcapng section with
  * more than 65,536 interfaces. The offset of damage counts uncompressed bytes. zstd and lz4 decode a block at a time,
  * so there the frames of the damaged block are lost too.
+ *
+ * <p>Until its release, a batch takes 128 KiB of direct memory, or what its longest frame needs. Later batches use that
+ * memory again.
  */
 public final class CaptureReader implements Closeable {
     /** The longest frame that is read, 1 MiB. A longer one is refused before any memory is allocated for it. */

@@ -88,7 +88,11 @@ public final class EmbeddedSegment implements AutoCloseable {
         return this;
     }
 
-    /** Sets the MTU of every station: a longer write fails, as on a live channel. By default there is none. */
+    /**
+     * Sets the MTU of every station: a longer write fails, as on a live channel. By default there is none.
+     *
+     * <p>One VLAN tag may go beyond it.
+     */
     public EmbeddedSegment mtu(int bytes) {
         if (bytes < Ethernet.LEAST_MTU) {
             throw new IllegalArgumentException("mtu: " + bytes + " (expected: " + Ethernet.LEAST_MTU + " or more)");
@@ -165,7 +169,11 @@ public final class EmbeddedSegment implements AutoCloseable {
         return station;
     }
 
-    /** Returns how far the clock has moved. A station's {@code eventLoop().ticker()}, if Netty has it, gives the same. */
+    /**
+     * Returns how far the clock has moved. A station's {@code eventLoop().ticker()}, if Netty has it, gives the same.
+     *
+     * <p>Netty 4.2.0 has none, and there its {@code IdleStateHandler} goes by the real time.
+     */
     public Duration elapsed() {
         return Duration.ofNanos(nowNanos);
     }
@@ -191,6 +199,9 @@ public final class EmbeddedSegment implements AutoCloseable {
     /**
      * Closes the stations, releases the messages that no handler consumed, and throws any exception that a pipeline
      * has left unhandled. Does nothing the second time.
+     *
+     * <p>The check is exact, needs no garbage collection, and shows the buffer's first bytes. Buffers from other
+     * allocators, and those passed to {@code writeInbound}, are not tracked.
      *
      * @throws AssertionError if a frame that a station received, or a buffer from its allocator, was never released
      */

@@ -41,6 +41,10 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>Each frame that it writes goes to the segment, and a copy that needs no release waits in {@link #readOutbound()}.
  * The segment closes it. It is used by the segment's thread alone.
+ *
+ * <p>It takes the same writes as its live channel, and a station of datagrams can connect. With auto-read off, frames
+ * wait, and each {@code read()} gives one message. With {@code READ_BATCHES}, a batch has the frames that arrive at one
+ * moment, or that have waited. Setting an option that it does not model returns false.
  */
 public final class EmbeddedStation extends EmbeddedChannel {
     /** Makes the role for a station that is not registered yet. */
