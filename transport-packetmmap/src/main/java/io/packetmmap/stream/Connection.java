@@ -209,7 +209,9 @@ final class Connection extends ConnectionTable.Entry {
     void directionEnded() {
         if (forward.hasEnded() && backward.hasEnded()) {
             attributes = null;
-            markClosed();
+            if (!forward.hasChannel() && !backward.hasChannel()) {
+                markClosed();
+            }
         }
     }
 

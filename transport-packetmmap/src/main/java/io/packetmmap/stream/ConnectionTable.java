@@ -6,7 +6,7 @@ import org.jspecify.annotations.Nullable;
 
 /**
  * Connections by their two ends, and in order of age. A map would need a key and a node for each, and a look-up for
- * each direction. The hash has a random seed, so no sender can aim at one bucket.
+ * each direction. The hash has a random seed, so no sender can aim at one slot.
  */
 final class ConnectionTable {
     /** A place in a ring of entries. */
@@ -34,7 +34,6 @@ final class ConnectionTable {
         private final int destinationPort;
         private final String network;
         private final int hash;
-        private @Nullable Entry nextInBucket;
         private boolean closed;
         private boolean removed;
 
@@ -75,6 +74,10 @@ final class ConnectionTable {
             return sameEnds && network.equals(segment.network);
         }
 
+        final boolean isClosed() {
+            return closed;
+        }
+
         /** It stays in the table, so that a repeat after the close is known for one. */
         final void markClosed() {
             closed = true;
@@ -88,14 +91,19 @@ final class ConnectionTable {
         }
     }
 
+    private static final int FIRST_SLOTS = 1024;
+
     private final long seed = ThreadLocalRandom.current().nextLong();
     private final long multiplier = ThreadLocalRandom.current().nextLong() | 1;
 
     // The heads of two rings.
     private final Link open = new Link();
-    private final Link closed = new Link();
+    private Link closed = new Link();
 
-    private @Nullable Entry[] buckets = new Entry[1024];
+    /** Open addressing, with 0 for a free slot. Neither a miss nor growth reads an entry, which is seldom cached. */
+    private int[] hashes = new int[FIRST_SLOTS];
+
+    private @Nullable Entry[] entries = new Entry[FIRST_SLOTS];
     private int size;
     private long latest;
 
@@ -103,7 +111,7 @@ final class ConnectionTable {
         PacketHeaders headers = segment.headers;
         long ends = hash(headers.sourceHigh(), headers.sourceLow(), headers.sourcePort())
                 + hash(headers.destinationHigh(), headers.destinationLow(), headers.destinationPort());
-        return (int) mix(ends + segment.network.hashCode()) + headers.ipVersion();
+        return ((int) mix(ends + segment.network.hashCode()) + headers.ipVersion()) | Integer.MIN_VALUE;
     }
 
     private long hash(long high, long low, int port) {
@@ -121,22 +129,27 @@ final class ConnectionTable {
     @Nullable
     Entry find(Segment segment) {
         int hash = hash(segment);
-        Entry entry = buckets[hash & (buckets.length - 1)];
-        while (entry != null && !(entry.hash == hash && entry.matches(segment))) {
-            entry = entry.nextInBucket;
+        for (int slot = wrap(hash); hashes[slot] != 0; slot = wrap(slot + 1)) {
+            Entry entry = hashes[slot] == hash ? entries[slot] : null;
+            if (entry != null && entry.matches(segment)) {
+                return entry;
+            }
         }
-        return entry;
+        return null;
+    }
+
+    private int wrap(int slot) {
+        return slot & (hashes.length - 1);
     }
 
     void add(Entry entry, long now) {
-        if (++size > buckets.length / 2) {
-            @Nullable Entry[] old = buckets;
-            buckets = new Entry[2 * old.length];
-            for (Entry each : old) {
-                while (each != null) {
-                    Entry next = each.nextInBucket;
-                    show(each);
-                    each = next;
+        if (++size > hashes.length / 2) {
+            int[] oldHashes = hashes;
+            @Nullable Entry[] oldEntries = entries;
+            allocate(2 * oldHashes.length);
+            for (int slot = 0; slot < oldHashes.length; slot++) {
+                if (oldHashes[slot] != 0) {
+                    put(oldHashes[slot], oldEntries[slot]);
                 }
             }
         }
@@ -144,29 +157,53 @@ final class ConnectionTable {
         touch(entry, now);
     }
 
+    private void allocate(int slots) {
+        hashes = new int[slots];
+        entries = new Entry[slots];
+    }
+
+    private void put(int hash, @Nullable Entry entry) {
+        int slot = wrap(hash);
+        while (hashes[slot] != 0) {
+            slot = wrap(slot + 1);
+        }
+        hashes[slot] = hash;
+        entries[slot] = entry;
+    }
+
     /** Has {@link #find} return an entry. */
     void show(Entry entry) {
-        int bucket = entry.hash & (buckets.length - 1);
-        entry.nextInBucket = buckets[bucket];
-        buckets[bucket] = entry;
+        put(entry.hash, entry);
     }
 
     /** Keeps {@link #find} from returning an entry, which still counts and ages. Returns whether it was shown. */
     boolean hide(Entry entry) {
-        int bucket = entry.hash & (buckets.length - 1);
-        Entry before = null;
-        for (Entry each = buckets[bucket]; each != null; before = each, each = each.nextInBucket) {
-            if (each.equals(entry)) {
-                if (before == null) {
-                    buckets[bucket] = entry.nextInBucket;
-                } else {
-                    before.nextInBucket = entry.nextInBucket;
-                }
-                entry.nextInBucket = null;
-                return true;
+        int free = wrap(entry.hash);
+        while (!entry.equals(entries[free])) {
+            if (hashes[free] == 0) {
+                return false;
+            }
+            free = wrap(free + 1);
+        }
+        // Those that had to pass this slot move up, so that no search stops short of them.
+        for (int slot = wrap(free + 1); hashes[slot] != 0; slot = wrap(slot + 1)) {
+            if (wrap(slot - hashes[slot]) >= wrap(slot - free)) {
+                hashes[free] = hashes[slot];
+                entries[free] = entries[slot];
+                free = slot;
             }
         }
-        return false;
+        hashes[free] = 0;
+        entries[free] = null;
+        return true;
+    }
+
+    /** Forgets all entries, of which none is open. */
+    void clear() {
+        allocate(FIRST_SLOTS);
+        closed = new Link();
+        size = 0;
+        latest = 0;
     }
 
     /** Makes an entry the newest. */

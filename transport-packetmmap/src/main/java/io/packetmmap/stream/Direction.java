@@ -95,6 +95,11 @@ final class Direction {
         return parent != null;
     }
 
+    /** Returns whether its channel is open, which after the end means that it has yet to read. */
+    boolean hasChannel() {
+        return !isSkipping() && channel != null;
+    }
+
     boolean hasEnded() {
         return ended;
     }
@@ -346,9 +351,10 @@ final class Direction {
             return false;
         }
         long upTo = Math.min(overdueUpTo, knownEnd());
+        boolean isLast = fin == NO_FIN && overdueUpTo >= possibleEnd();
         stopTiming();
         advanceTo(upTo);
-        if (ending != null && next < fin && next >= knownEnd()) {
+        if (ending != null && isLast) {
             finish(ending);
         }
         settle();

@@ -68,13 +68,15 @@ final class Tracker {
 
     /** Returns whether that cut the connection short. */
     private boolean remove(Connection connection, End reason) {
-        boolean wasOver = connection.isOver();
+        boolean wasOver = connection.isClosed() || connection.isOver();
         Connection previous = connection.previous;
         connection.previous = null;
         if (table.remove(connection) && previous != null && !previous.isRemoved()) {
             table.show(previous);
         }
-        connection.endNow(reason);
+        if (!connection.isClosed()) {
+            connection.endNow(reason);
+        }
         return !wasOver;
     }
 
@@ -96,8 +98,9 @@ final class Tracker {
     }
 
     void endAll() {
-        while (table.oldest(table.oldest(true) != null) instanceof Connection oldest) {
+        while (table.oldest(false) instanceof Connection oldest) {
             remove(oldest, End.CAPTURE_ENDED);
         }
+        table.clear();
     }
 }

@@ -42,6 +42,18 @@ class StreamLimitsTest {
     }
 
     @Test
+    void thoseThatStayAreFoundHoweverManyHaveGone() {
+        Tap tap = new Tap(TcpStreams.builder().maxConnections(500));
+        for (int port = 1; port <= 1500; port++) {
+            tap.see(TcpEnd.client(port).syn());
+        }
+        for (int port = 1001; port <= 1500; port++) {
+            tap.see(TcpEnd.client(port).syn());
+        }
+        assertThat(tap.streams.statistics().connections()).isEqualTo(1500);
+    }
+
+    @Test
     void aSilentConnectionEndsByTheFramesTimeOrByTheTimer() {
         Tap tap = new Tap(TcpStreams.builder().idleTimeout(Duration.ofSeconds(10)));
         tap.see(one.data(0, "a"));

@@ -201,6 +201,13 @@ class TcpStreamsTest {
     }
 
     @Test
+    void theTimeOutOfAnOlderHoleDoesNotCutShortTheWaitForTheEnd() {
+        tap.open(client).see(client.data(0, "a"), client.data(2, "c"), server.ack(0, 3));
+        tap.pass(800).see(server.segment(RST | ACK, 0, 4, "")).pass(700);
+        tap.see(client.data(3, "d")).expect("a[1]cd RESET");
+    }
+
+    @Test
     void aSnapLengthLeavesExactGapsEvenInsideTheOptions() {
         client.builder.tcpOptions(new byte[] {1, 1, 1, 1});
         tap.open(client);
