@@ -36,6 +36,14 @@ class FrameQueueTest {
     }
 
     @Test
+    void aLongPayloadCountsWithItsHeaders() {
+        FrameQueue queue = new FrameQueue(LIMITS, burstBytes);
+        fill(queue, false);
+        queue.offer(Unpooled.wrappedBuffer(new byte[1500]), true);
+        assertThat(burstBytes).hasValue(1564);
+    }
+
+    @Test
     void allChildrenShareTwoRingfulsAndACloseGivesItsPartBack() {
         List<FrameQueue> queues = Stream.generate(() -> new FrameQueue(LIMITS, burstBytes))
                 .limit(3)

@@ -85,6 +85,23 @@ class BindingTest {
         assertThat(bound(other, null).overlaps(bound(one, null))).isEqualTo(overlap);
     }
 
+    @Test
+    void anAddressIsTheSameOnlyWithTheSameIpVersions() {
+        Binding both = bound("::", null);
+        assertThat(both.hasAddressOf(bound("::", "192.0.2.1"))).isTrue();
+        assertThat(both.hasAddressOf(bound("0.0.0.0", null))).isFalse();
+        assertThat(both.hasAddressOf(new Binding(both.local, null, Groups.NONE, false, true, Share.ALL)))
+                .isFalse();
+        assertThat(both.hasAddressOf(new Binding(both.local, null, Groups.NONE, true, false, Share.ALL)))
+                .isFalse();
+    }
+
+    @Test
+    void aWildcardForIpv6AloneLeavesIpv4ToOthers() {
+        Binding ipv6 = new Binding(new InetSocketAddress(ip("::"), 53), null, Groups.NONE, false, true, Share.ALL);
+        assertThat(ipv6.overlaps(bound("192.0.2.1", null))).isFalse();
+    }
+
     private static List<Integer> heardSources(Binding binding, int link) {
         return Stream.of(1, 2, 3)
                 .filter(host -> binding.takes(link, packet("192.0.2." + host, 1, "239.1.1.1", 53)))

@@ -67,6 +67,29 @@ class DropAuditTest {
     }
 
     @Test
+    void aMemberLeavesOnlyItsOwnPastBehind() {
+        Port other = new Port();
+        other.dropped = 70;
+        other.seen = 20;
+        audit.add(other);
+        assertThat(after(0, 0)).isEqualTo(DropAudit.Losses.NONE);
+        audit.remove(other);
+        assertThat(after(3, 0)).isEqualTo(new DropAudit.Losses(3, 3, true));
+    }
+
+    @Test
+    void anExcuseLastsUntilASampleHasAllTheDrops() {
+        DropAudit.Sample early = audit.sample();
+        port.dropped += 2;
+        DropAudit.Sample later = audit.sample();
+        port.dropped += 3;
+        audit.excuse();
+        assertThat(audit.settle(early)).isEqualTo(DropAudit.Losses.NONE);
+        assertThat(audit.settle(later)).isEqualTo(new DropAudit.Losses(2, 0, false));
+        assertThat(after(1, 0)).isEqualTo(new DropAudit.Losses(4, 1, false));
+    }
+
+    @Test
     void whatTheFirewallKeepsFromTheSocketHidesNoLaterLoss() {
         after(0, 100);
         after(0, 0);

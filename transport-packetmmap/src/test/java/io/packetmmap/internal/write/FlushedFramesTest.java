@@ -74,6 +74,7 @@ class FlushedFramesTest {
         ChannelFuture marker = channel.writeAndFlush(Unpooled.EMPTY_BUFFER);
         ChannelFuture batch = batch(3, 2, 3, 4);
         run(5, 6);
+        assertThat(List.of(flushed.isEmpty(), flushed.hasBegunFirst())).containsOnly(false);
         assertThat(waiting(0)).containsExactly(1, 2, 4, 5, 6);
         assertThat(waiting(2)).containsExactly(4, 5, 6);
 
@@ -86,6 +87,15 @@ class FlushedFramesTest {
         assertThat(waiting(0)).containsExactly(6);
         flushed.succeed(1);
         assertThat(flushed.isEmpty()).isTrue();
+    }
+
+    @Test
+    void markersCompleteOneAfterAnotherButNoneBehindAFrame() {
+        channel.writeAndFlush(Unpooled.EMPTY_BUFFER);
+        batch(1, 1);
+        channel.writeAndFlush(frame(2));
+        assertThat(List.of(flushed.completeIfDone(), flushed.completeIfDone(), flushed.completeIfDone()))
+                .containsExactly(true, true, false);
     }
 
     @Test
@@ -111,11 +121,13 @@ class FlushedFramesTest {
     @Test
     void aCloseFailsOnlyTheRestOfABatchThatHasBegun() {
         ChannelFuture batch = batch(3, 1, 2, 3, 4);
+        ChannelFuture next = batch(0, 5);
         flushed.failBegunBatch();
         assertThat(batch.isDone()).isFalse();
         flushed.succeed(1);
         flushed.failBegunBatch();
         assertThat(((FrameBatchException) batch.cause()).failures()).containsOnlyKeys(1, 3);
+        assertThat(next.isDone()).isFalse();
     }
 
     @Test

@@ -85,6 +85,47 @@ class OutboundFrameTest implements OutboundFrame.Link {
     }
 
     @Test
+    void onlyEthernetFramesWithinTheMtuAndTheSlotNeedNoDescription() {
+        OutboundFrame ethernet =
+                new OutboundFrame(new OutboundFrame.Rules(OWN, LinkHeader.ETHERNET, 60, 2000, false, false), this);
+        assertThat(ethernet.takesFramesAsTheyAre()).isTrue();
+        assertThat(List.of(ethernet.leastPlainLength(), ethernet.mostPlainLength()))
+                .containsExactly(60, 1514);
+
+        OutboundFrame raw =
+                new OutboundFrame(new OutboundFrame.Rules(OWN, LinkHeader.RAW_IP, 0, 1000, false, false), this);
+        assertThat(raw.takesFramesAsTheyAre()).isFalse();
+        assertThat(raw.mostPlainLength()).isEqualTo(1000);
+    }
+
+    @ParameterizedTest
+    @CsvSource({"2000, 1,", "2001, 1, the most in a TX slot is 2000", "1515, 0, with its MTU of 1500"})
+    void aFrameThatIsToBeSegmentedIsBoundByTheSlotAlone(int length, int segmentType, String error) throws IOException {
+        OutboundFrame frame =
+                new OutboundFrame(new OutboundFrame.Rules(OWN, LinkHeader.ETHERNET, 0, 2000, true, true), this);
+        assertThat(frame.mayBeRefused()).isFalse();
+        Write write = new Write();
+        write.view(FrameBuf.builder()
+                .offload(new Offload(34, 16, segmentType, 1000 * segmentType))
+                .build(Unpooled.wrappedBuffer(new byte[length])));
+        frame.describe(write, 0);
+
+        assertThat(frame.mayBeRefused()).isTrue();
+        if (error == null) {
+            frame.check();
+        } else {
+            assertThatThrownBy(frame::check).hasMessageContaining(error);
+        }
+    }
+
+    @Test
+    void aDatagramForAnotherInterfaceIsRefused() {
+        PacketAddress elsewhere = PacketAddress.of("eth1", EtherType.EXPERIMENTAL, MacAddress.of(2));
+        assertThatThrownBy(() -> checked(new LinkDatagram(Unpooled.copyInt(1), elsewhere), LinkHeader.ETHERNET, false))
+                .hasMessageContaining("eth1");
+    }
+
+    @Test
     void anOffloadNeedsTheOption() {
         FrameBuf pending =
                 FrameBuf.builder().offload(new Offload(34, 6, 0, 0)).build(Unpooled.wrappedBuffer(new byte[60]));
