@@ -30,6 +30,7 @@ public final class Bench {
         all.put("capture", Commands::capture);
         all.put("replay", Commands::replay);
         all.put("read", FileReading::read);
+        all.put("streams", Following::run);
         all.put("udp", Udp::load);
         all.put("udp-echo", Udp::echo);
         all.put("cyclic", Cyclic::run);

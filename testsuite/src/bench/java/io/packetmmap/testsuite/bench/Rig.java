@@ -31,6 +31,10 @@ final class Rig implements AutoCloseable {
         return Stream.of(more).map(this::add).toList();
     }
 
+    boolean isBrief() {
+        return brief;
+    }
+
     List<Integer> sizes() {
         return brief ? List.of(64) : List.of(64, 1500);
     }
