@@ -27,6 +27,8 @@ import picocli.CommandLine.ParameterException;
             Replay.class,
             Read.class,
             Flows.class,
+            StreamsCommand.class,
+            HttpLogCommand.class,
             ArpCommand.class,
             LldpCommand.class,
             DhcpCommand.class,

@@ -1,19 +1,10 @@
 package io.packetmmap.examples.tools;
 
-import static io.packetmmap.channel.PacketMmapChannelOption.PROMISCUOUS;
-import static io.packetmmap.channel.PacketMmapChannelOption.READ_BATCHES;
-import static io.packetmmap.channel.PacketMmapChannelOption.RING_VERSION;
-import static io.packetmmap.channel.PacketMmapChannelOption.RX_RING_BYTES;
-import static io.packetmmap.channel.PacketMmapChannelOption.TX_RING_BYTES;
 import static java.nio.charset.StandardCharsets.UTF_8;
 
-import io.netty.channel.ChannelFuture;
-import io.packetmmap.channel.PacketMmapChannel;
-import io.packetmmap.channel.RingVersion;
 import io.packetmmap.codec.PacketHeaders;
 import io.packetmmap.examples.FlowTable;
 import io.packetmmap.link.FrameBatch;
-import io.packetmmap.link.PacketAddress;
 import io.packetmmap.pcap.CaptureReader;
 import java.io.BufferedWriter;
 import java.io.IOException;
@@ -22,12 +13,9 @@ import java.io.Writer;
 import java.util.ArrayList;
 import java.util.List;
 import java.util.concurrent.Callable;
-import org.jspecify.annotations.Nullable;
 import picocli.CommandLine.Command;
-import picocli.CommandLine.Model.CommandSpec;
+import picocli.CommandLine.Mixin;
 import picocli.CommandLine.Option;
-import picocli.CommandLine.ParameterException;
-import picocli.CommandLine.Spec;
 
 @Command(
         name = "flows",
@@ -39,16 +27,8 @@ final class Flows implements Callable<Integer> {
     /** About twice what one takes. */
     private static final int BYTES_FOR_A_FLOW = 256;
 
-    @Option(names = "-r", paramLabel = "FILE", description = "read a capture file; - is standard input")
-    @Nullable
-    String file;
-
-    @Option(names = "-i", paramLabel = "IF", description = "read an interface, or any")
-    @Nullable
-    String interfaceName;
-
-    @Option(names = "-p", description = "do not make the interface promiscuous")
-    boolean notPromiscuous;
+    @Mixin
+    Tap tap = new Tap();
 
     @Option(names = "--inner", description = "count the innermost IP packet of a tunnel")
     boolean inner;
@@ -65,9 +45,6 @@ final class Flows implements Callable<Integer> {
             description = "take UDP to PORT for VXLAN too; implies --inner")
     List<Integer> vxlanPorts = new ArrayList<>();
 
-    @Spec
-    CommandSpec command = CommandSpec.create();
-
     final Undecoded undecoded = new Undecoded();
 
     FlowTable newTable() {
@@ -82,12 +59,12 @@ final class Flows implements Callable<Integer> {
     public Integer call() throws Exception {
         FlowTable table = newTable();
         try (undecoded) {
-            if (file != null && interfaceName == null) {
+            String file = tap.file();
+            if (file != null) {
                 read(file, table);
-            } else if (interfaceName != null && file == null) {
-                listen(interfaceName, table);
             } else {
-                throw new ParameterException(command.commandLine(), "give either -r FILE or -i IF");
+                long dropped = tap.listen(table);
+                System.err.println(table.summary() + ", " + dropped + " dropped by the kernel");
             }
         } finally {
             // Also what came before the damage in a file, or before the interface was deleted.
@@ -111,23 +88,5 @@ final class Flows implements Callable<Integer> {
         if (table.isEmpty()) {
             System.err.println(table.summary());
         }
-    }
-
-    private void listen(String name, FlowTable table) throws Exception {
-        PacketMmapChannel channel;
-        try (Service service = new Service()) {
-            ChannelFuture binding = service.bootstrap()
-                    .option(READ_BATCHES, true)
-                    .option(RING_VERSION, RingVersion.V3)
-                    .option(RX_RING_BYTES, 64L << 20)
-                    .option(TX_RING_BYTES, 0L)
-                    .option(PROMISCUOUS, !notPromiscuous && !name.equals(PacketAddress.ANY_INTERFACE))
-                    .handler(table)
-                    .bind(PacketAddress.of(name));
-            channel = Service.watch(binding, PacketMmapChannel.class);
-            Service.run(String.valueOf(channel.localAddress()), null);
-            channel.drainAndClose().sync();
-        }
-        System.err.println(table.summary() + ", " + channel.statistics().dropped() + " dropped by the kernel");
     }
 }
