@@ -173,6 +173,7 @@ class StreamLimitsTest {
         Process child = new ProcessBuilder(
                         System.getProperty("java.home") + "/bin/java",
                         "-Xmx256m",
+                        "-Xmn160m",
                         "-XX:+UseSerialGC",
                         "-XX:TieredStopAtLevel=1",
                         "-cp",
