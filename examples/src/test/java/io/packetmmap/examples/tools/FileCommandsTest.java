@@ -41,8 +41,6 @@ class FileCommandsTest {
     private static final String PLAIN = ETHERNET + "0800" + UDP;
     private static final String TCP = "45100050 00070000 3f060000 c0000201 c0000202 0400 0050 fffffffe 00000009"
             + " d012 0200 0000 0000 020405b4 0402 030307 080a0000000100000002 050a0000000300000004 010101 610d0a1b 0d62090d";
-    private static final String VXLAN =
-            "4500004e 00000000 40110000 0a000001 0a000002 0400 %04x 003a 0000 08000000 %06x00";
 
     private final PrintStream standardError = System.err;
     private final ByteArrayOutputStream errors = new ByteArrayOutputStream();
@@ -229,7 +227,9 @@ class FileCommandsTest {
     }
 
     private static FrameBuf vxlan(String tag, int port, int id) {
-        return frame(1, ETHERNET + tag + "0800" + String.format(VXLAN, port, id) + PLAIN, 0);
+        String vxlan = String.format(
+                "4500004e 00000000 40110000 0a000001 0a000002 0400 %04x 003a 0000 08000000 %06x00", port, id);
+        return frame(1, ETHERNET + tag + "0800" + vxlan + PLAIN, 0);
     }
 
     @ParameterizedTest

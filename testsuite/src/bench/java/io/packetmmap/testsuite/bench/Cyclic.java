@@ -52,12 +52,10 @@ final class Cyclic {
                 median.add(counts, side, late[cycles / 2] / 1e3);
                 p99.add(counts, side, late[cycles * 99 / 100] / 1e3);
                 worst.add(counts, side, late[cycles - 1] / 1e3);
-                missed.add(
-                        counts,
-                        side,
-                        Arrays.stream(late)
-                                .filter(nanos -> nanos >= PERIOD_NANOS)
-                                .count());
+                long tooLate = Arrays.stream(late)
+                        .filter(nanos -> nanos >= PERIOD_NANOS)
+                        .count();
+                missed.add(counts, side, (double) tooLate);
             }
         });
         List.of(median, p99, worst, missed).forEach(Table::printAgainstFastestPeer);
