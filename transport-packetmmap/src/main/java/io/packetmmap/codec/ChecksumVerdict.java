@@ -6,7 +6,11 @@ public enum ChecksumVerdict {
     GOOD,
     /** It does not match the bytes. */
     BAD,
-    /** There is none: IPv6 has no header checksum, and UDP over IPv4 may go without. */
+    /**
+     * There is none: IPv6 has no header checksum, and UDP over IPv4 may go without.
+     *
+     * <p>UDP over IPv6 may not.
+     */
     ABSENT,
     /**
      * It does not match yet, because it was left for a device to fill in: the kernel says so, or the field holds just

@@ -5,10 +5,18 @@ public enum TunnelKind {
     /** No tunnel was entered. */
     NONE,
 
-    /** IPv4 or IPv6 right behind either. It has no id. */
+    /**
+     * IPv4 or IPv6 right behind either. It has no id.
+     *
+     * <p>It is IP's protocol 4 or 41.
+     */
     IP_IN_IP,
 
-    /** GRE of version 0. The id is its key, if it has one. */
+    /**
+     * GRE of version 0. The id is its key, if it has one.
+     *
+     * <p>It is IP's protocol 47.
+     */
     GRE,
 
     /** Mirrored traffic in GRE. The id is the session of types II and III; type I has none. */

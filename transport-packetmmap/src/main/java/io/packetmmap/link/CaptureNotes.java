@@ -91,7 +91,11 @@ public final class CaptureNotes {
         return new CaptureNotes(fcsLength, comments, interfaceName, interfaceDescription, texts, fileComments);
     }
 
-    /** Returns a copy with other {@link #fileComments()}. */
+    /**
+     * Returns a copy with other {@link #fileComments()}.
+     *
+     * <p>They are written from the first frame or interface of a file, and ignored on a later one.
+     */
     public CaptureNotes withFileComments(List<String> texts) {
         return new CaptureNotes(fcsLength, comments, interfaceName, interfaceDescription, interfaceComments, texts);
     }

@@ -38,6 +38,15 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>Until its release, a batch takes 128 KiB of direct memory, or what its longest frame needs. Later batches use that
  * memory again.
+ *
+ * <p>Both byte orders are read. pcap may have microseconds or nanoseconds, or be the "modified" pcap of some routers.
+ * pcapng may have several sections, interfaces and link types, any time resolution and offset, and enhanced, simple and
+ * obsolete packet blocks; other blocks are skipped, whatever their size. A frame's interface index is its number within
+ * the section.
+ *
+ * <p>gzip may have any number of members, and lz4 the legacy format of {@code lz4 -l}. Skippable frames may stand
+ * anywhere in zstd or lz4, even first. For a compression that it cannot read, such as xz, the reader names the command
+ * that unpacks it.
  */
 public final class CaptureReader implements Closeable {
     /** The longest frame that is read, 1 MiB. A longer one is refused before any memory is allocated for it. */

@@ -24,6 +24,10 @@ import org.jspecify.annotations.Nullable;
  *
  * <p>The file's header takes its {@linkplain FrameBuf#notes() notes} from the first frame or interface that is written.
  * Once the stream has failed, every call throws, {@link #close()} too, so that a file never has a hidden gap.
+ *
+ * <p>Frames keep their link type and wire length. The snap length is at most 256 KiB, since tcpdump and Wireshark
+ * refuse longer frames. An empty record from a file is copied. A failed write is an {@code IOException} even on
+ * {@code System.out}.
  */
 public final class CaptureWriter implements Closeable, Flushable {
     private final CaptureOutput output;
