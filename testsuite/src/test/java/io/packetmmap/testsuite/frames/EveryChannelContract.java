@@ -227,8 +227,9 @@ abstract class EveryChannelContract extends LabTest {
             int number = 0;
             for (ByteBuf empty : List.of(
                     Unpooled.EMPTY_BUFFER,
-                    channel.alloc().buffer(),
-                    channel.alloc().compositeBuffer(),
+                    // Not pooled: once released, such a buffer may be another thread's, with a count of 1.
+                    Unpooled.directBuffer(),
+                    Unpooled.compositeBuffer(),
                     it.message(0).clear())) {
                 ChannelFuture before = channel.write(it.message(++number));
                 channel.write(empty.retain(), channel.voidPromise());
