@@ -153,7 +153,7 @@ class ProtocolPeersTest extends ExampleTest {
     @CsvSource(delimiter = '|', textBlock = """
             capture -i nothere           | no such interface: "nothere"
             capture -i lo port 99999     | illegal port number
-            capture                      | -i
+            arp-responder 192.0.2.1      | -i
             replay -i lo /nothere.pcap   | /nothere.pcap: no such file
             arp-responder -i lo 300.1.1.1 | not an IPv4 address
             lldp -i nothere              | no such interface: "nothere"
