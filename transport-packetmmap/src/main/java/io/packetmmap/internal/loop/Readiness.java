@@ -7,6 +7,9 @@ import io.netty.channel.IoHandle;
 import io.netty.channel.IoRegistration;
 import io.netty.channel.epoll.EpollIoHandle;
 import io.netty.channel.unix.FileDescriptor;
+import io.netty.util.concurrent.Future;
+import java.io.IOException;
+import java.io.UncheckedIOException;
 import java.util.concurrent.CompletableFuture;
 import org.jspecify.annotations.Nullable;
 
@@ -72,9 +75,13 @@ public interface Readiness {
                 : IoUringReadiness.create(io, fd, listener);
     }
 
-    /** On the loop's own thread a registration completes at once. */
+    /** On the loop's own thread a registration completes at once. It fails unchecked, as a change of interest does. */
     static IoRegistration registerNow(IoEventLoop loop, IoHandle handle) {
-        return loop.register(handle).syncUninterruptibly().getNow();
+        Future<IoRegistration> registered = loop.register(handle).awaitUninterruptibly();
+        if (registered.cause() instanceof IOException refused) {
+            throw new UncheckedIOException(refused);
+        }
+        return registered.syncUninterruptibly().getNow();
     }
 
     private static boolean isIoUring(IoEventLoop loop) {
