@@ -314,6 +314,10 @@
                 <breakBuildOnSourceIncompatibleModifications>true</breakBuildOnSourceIncompatibleModifications>
                 <!-- Only what that jar has promised. A new class breaks nothing, but japicmp can take it for a break. -->
                 <includes>${api.classes}</includes>
+                <!-- It looks for the old jar's superclasses in the new jar, where those that were not public may have moved. -->
+                <ignoreMissingClassesByRegularExpressions>
+                  <ignoreMissingClassesByRegularExpression>io\.packetmmap\..*</ignoreMissingClassesByRegularExpression>
+                </ignoreMissingClassesByRegularExpressions>
               </parameter>
             </configuration>
             <executions>
