@@ -124,6 +124,28 @@ class InterfaceChangesTest extends LabTest {
                 .isEqualTo(PacketAddress.of(name, Frames.TYPE, NEW_MAC).withVlan(7, 3));
     }
 
+    /** The news of one rename is read during the next, while the kernel finds the interface by neither name. */
+    @Test
+    void aRenameThatIsUnderWayIsNoDeletion() throws Exception {
+        Channel channel = bind(bootstrap(inbox), veth.receiving());
+        StringBuilder commands = new StringBuilder("link set " + veth.b() + " down\n");
+        String name = veth.b();
+        for (int i = 0; i < 200; i++) {
+            commands.append("link set " + name + " name " + veth.b() + "-" + i + "\n");
+            name = veth.b() + "-" + i;
+        }
+        Shell.run("ip -batch " + Files.writeString(directory.resolve("renames"), commands));
+
+        String last = name;
+        await(
+                "the last name",
+                () -> !channel.isOpen()
+                        || ((PacketAddress) channel.localAddress())
+                                .interfaceName()
+                                .equals(last));
+        assertThat(channel.isOpen()).isTrue();
+    }
+
     @Test
     void aDatagramChannelReadsUnderTheNewNameAndSendsUnderEachThatItHasHad() throws Exception {
         Channel channel = bind(datagrams(), veth.receiving(), Channel.class);

@@ -174,8 +174,13 @@ public final class LinkWatcher implements OutboundFrame.Link {
         try {
             found = LinkInfo.find(query, index);
             // An interface that has been away has its old index, but the socket is no longer bound to it.
-            if (found == null || socket.receiver.boundIndex() != index) {
+            if (socket.receiver.boundIndex() != index || (found == null && !query.select(index))) {
                 gone();
+                return;
+            }
+            if (found == null) {
+                // During a rename the kernel knows the index and neither name. Its news follows.
+                pollIfAdopted();
                 return;
             }
             socket.follow(found);
@@ -190,7 +195,13 @@ public final class LinkWatcher implements OutboundFrame.Link {
         if (includingState) {
             setUp(found.up());
         }
-        if (adopted && !up && poll == null && running) {
+        if (!up) {
+            pollIfAdopted();
+        }
+    }
+
+    private void pollIfAdopted() {
+        if (adopted && poll == null && running) {
             poll = channel.eventLoop().schedule(this::poll, ADOPTED_POLL_MILLIS, TimeUnit.MILLISECONDS);
         }
     }
