@@ -76,7 +76,11 @@ final class Following {
     }
 
     private static Side ours(String name, String kind, Path file) throws IOException {
-        return new Side(name, kind, Shell.java(StreamsWorker.class, List.of(), kind, file.toString()));
+        // As in a program that has run for a while, garbage takes no page faults. They are dear in a virtual machine.
+        List<String> heap = kind.equals("batches") || kind.equals("frames")
+                ? List.of("-Xms1g", "-Xmx1g", "-XX:+AlwaysPreTouch")
+                : List.of();
+        return new Side(name, kind, Shell.java(StreamsWorker.class, heap, kind, file.toString()));
     }
 
     private static Outcome libnids(HttpTraffic traffic, int room) throws Exception {
