@@ -8,15 +8,19 @@ import static org.assertj.core.api.Assertions.assertThat;
 
 import io.netty.bootstrap.Bootstrap;
 import io.netty.buffer.Unpooled;
+import io.netty.channel.Channel;
+import io.netty.channel.ChannelFactory;
 import io.netty.channel.ChannelFuture;
 import io.netty.channel.ChannelHandler;
 import io.netty.channel.socket.DatagramPacket;
 import io.packetmmap.channel.PacketMmapChannel;
 import io.packetmmap.channel.PacketMmapUdpChannel;
+import io.packetmmap.internal.loop.NettyWorkarounds;
 import io.packetmmap.testsuite.lab.Await;
 import io.packetmmap.testsuite.lab.Host;
 import io.packetmmap.testsuite.lab.LabTest;
 import io.packetmmap.testsuite.lab.LibC;
+import io.packetmmap.testsuite.lab.Loop;
 import io.packetmmap.testsuite.lab.Shell;
 import io.packetmmap.testsuite.lab.Veth;
 import java.io.IOException;
@@ -27,6 +31,8 @@ import java.nio.file.Files;
 import java.nio.file.Path;
 import java.util.Arrays;
 import java.util.List;
+import java.util.Queue;
+import java.util.concurrent.ConcurrentLinkedQueue;
 import java.util.concurrent.atomic.AtomicInteger;
 import org.junit.jupiter.api.AfterEach;
 import org.junit.jupiter.api.BeforeEach;
@@ -48,6 +54,8 @@ abstract class UdpLab extends LabTest {
     String v6(int host) {
         return "fd16:" + network + "::" + host;
     }
+
+    private final Queue<Channel> made = new ConcurrentLinkedQueue<>();
 
     @BeforeEach
     final void addAddresses() throws Exception {
@@ -88,10 +96,28 @@ abstract class UdpLab extends LabTest {
         closing(() -> Shell.run("nft delete table " + table));
     }
 
+    private Channel newChannel() {
+        Channel channel = new PacketMmapUdpChannel();
+        made.add(channel);
+        return channel;
+    }
+
+    /** An older io_uring loop that ends with no quiet period may close its datagram channels after its last task. */
+    @AfterEach
+    final void closeBeforeAnOldIoUringLoopEnds() throws InterruptedException {
+        if (loop() == Loop.IO_URING && NettyWorkarounds.LOOPS_MAY_SKIP_CHANNELS) {
+            for (Channel channel : made) {
+                if (channel.isRegistered()) {
+                    channel.close().await();
+                }
+            }
+        }
+    }
+
     final Bootstrap udp(ChannelHandler handler) {
         return new Bootstrap()
                 .group(group)
-                .channel(PacketMmapUdpChannel.class)
+                .channelFactory((ChannelFactory<Channel>) this::newChannel)
                 .option(RING_INTERFACE, veth.b())
                 .option(RX_RING_BYTES, 2L << 20)
                 .handler(handler);
